@@ -1,0 +1,141 @@
+//! A design's raw measurements, and the row of the report that sums them up.
+
+use std::time::Duration;
+
+use serde::Serialize;
+
+use super::Workload;
+use crate::designs::{Listing, Stats};
+
+/// The bits of one block RAM, parity bits included.
+const BRAM_BITS: f64 = 36.0 * 1024.0;
+
+/// Rates are in millions a second, one for each repetition.
+#[derive(Default)]
+pub struct Samples {
+    pub builds: bool,
+    pub sizes: Vec<Stats>,
+    pub insert: Vec<f64>,
+    pub lookup: Vec<f64>,
+    pub batch_lookup: Vec<f64>,
+    pub concurrent_lookup: Vec<f64>,
+    pub modify: Vec<f64>,
+    pub delete: Vec<f64>,
+    pub churn: Vec<f64>,
+    pub cells_per_step: Vec<f64>,
+    pub insert_ns: Vec<f64>,
+    pub last_fill: Duration,
+    pub fills: u64,
+    pub rebuilds: u64,
+    pub update_rebuilds: u64,
+    pub strangers: u64,
+    pub strangers_answered: u64,
+    pub strangers_in_range: u64,
+    wrong: usize,
+}
+
+impl Samples {
+    /// Records the outcome of one check against the truth.
+    pub fn note_wrong(&mut self, count: usize) {
+        self.wrong = self.wrong.max(count);
+    }
+}
+
+/// One element of the JSON array; docs/designs.md defines the fields.
+#[derive(Debug, Serialize)]
+pub struct Row {
+    pub table: &'static str,
+    pub about: &'static str,
+    pub keys: usize,
+    pub value_bits: u32,
+    pub threads: usize,
+    pub bits_per_key: f64,
+    pub index_bits_per_key: Option<f64>,
+    pub control_bytes_per_key: f64,
+    pub brams: usize,
+    pub bram_entries: u64,
+    pub built_at_once: bool,
+    pub insert_mops: f64,
+    pub lookup_mops: f64,
+    pub batch_lookup_mops: f64,
+    pub concurrent_lookup_mops: Option<f64>,
+    pub modify_mops: f64,
+    pub delete_mops: f64,
+    pub churn_mops: f64,
+    pub churn_steps: usize,
+    pub cells_per_update: Option<f64>,
+    pub update_p50_ns: f64,
+    pub update_p99_ns: f64,
+    pub update_p999_ns: f64,
+    pub wrong: usize,
+    pub fills: u64,
+    pub rebuilds: u64,
+    pub update_rebuilds: u64,
+    pub unknown_answered: f64,
+    pub unknown_in_range: f64,
+}
+
+impl Row {
+    pub fn new(design: &Listing, work: &Workload, brams: usize, samples: &Samples) -> Self {
+        let keys = work.entries.len();
+        let per_key = |size: fn(&Stats) -> Option<u64>| {
+            let sizes = samples.sizes.iter().filter_map(size);
+            quantile(&sizes.map(|size| size as f64 / keys as f64).collect::<Vec<_>>(), 0.5)
+        };
+        let median = |rates: &[f64]| quantile(rates, 0.5).unwrap_or_default();
+        let latency = |share| quantile(&samples.insert_ns, share).unwrap_or_default();
+        let bits_per_key = per_key(|stats| Some(stats.lookup_bits)).unwrap_or_default();
+        Self {
+            table: design.name,
+            about: design.about,
+            keys,
+            value_bits: work.params.value_bits,
+            threads: work.threads,
+            bits_per_key,
+            index_bits_per_key: per_key(|stats| stats.index_bits),
+            control_bytes_per_key: per_key(|stats| Some(stats.control_bytes as u64))
+                .unwrap_or_default(),
+            brams,
+            bram_entries: (brams as f64 * BRAM_BITS / bits_per_key) as u64,
+            built_at_once: samples.builds,
+            insert_mops: median(&samples.insert),
+            lookup_mops: median(&samples.lookup),
+            batch_lookup_mops: median(&samples.batch_lookup),
+            concurrent_lookup_mops: quantile(&samples.concurrent_lookup, 0.5),
+            modify_mops: median(&samples.modify),
+            delete_mops: median(&samples.delete),
+            churn_mops: median(&samples.churn),
+            churn_steps: samples.insert_ns.len(),
+            cells_per_update: quantile(&samples.cells_per_step, 0.5),
+            update_p50_ns: latency(0.5),
+            update_p99_ns: latency(0.99),
+            update_p999_ns: latency(0.999),
+            wrong: samples.wrong,
+            fills: samples.fills,
+            rebuilds: samples.rebuilds + samples.update_rebuilds,
+            update_rebuilds: samples.update_rebuilds,
+            unknown_answered: samples.strangers_answered as f64 / samples.strangers as f64,
+            unknown_in_range: samples.strangers_in_range as f64 / samples.strangers as f64,
+        }
+    }
+}
+
+/// The least sample that `share` of them do not exceed.
+fn quantile(samples: &[f64], share: f64) -> Option<f64> {
+    let rank = ((samples.len() as f64 * share).ceil() as usize).checked_sub(1)?;
+    Some(*samples.to_vec().select_nth_unstable_by(rank, f64::total_cmp).1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quantiles_go_by_nearest_rank() {
+        let samples: Vec<_> = (1..=1000).rev().map(f64::from).collect();
+        assert_eq!(quantile(&samples, 0.5), Some(500.0));
+        assert_eq!(quantile(&samples, 0.999), Some(999.0));
+        assert_eq!(quantile(&[7.0], 0.999), Some(7.0));
+        assert_eq!(quantile(&[], 0.5), None);
+    }
+}

@@ -1,0 +1,6 @@
+//! The comparison, for people.
+
+mod columns;
+mod text;
+
+pub use text::text;
