@@ -1,0 +1,112 @@
+//! The crate against the running kernel, in throwaway network namespaces.
+
+use std::{
+    env,
+    io::{self, Write},
+    process::Command,
+    thread,
+};
+
+use nix::sched::{CloneFlags, unshare};
+use xorfib_layout::Mac;
+use xorfib_net::{Ethtool, Feature, Link, LinkEvent, LinkWatcher, Netlink, errno};
+
+const MAC: Mac = Mac::from_u64(0x0200_0000_0001);
+
+/// Runs `test` in a new namespace, on one end of a veth pair `a` and `b`.
+fn with_veth(test: fn(&mut Netlink, Link)) {
+    let inside = move || {
+        if let Err(error) = unshare(CloneFlags::CLONE_NEWNET) {
+            assert!(env::var("CI").as_deref() != Ok("true"), "no network namespace: {error}");
+            // Not `eprintln!`, which the test harness would hide.
+            return io::stderr().write_all(b"skipped: needs root\n").unwrap();
+        }
+        let mut netlink = Netlink::open().unwrap();
+        netlink.add_veth("a", "b", Some(MAC)).unwrap();
+        let link = netlink.link_by_name("a").unwrap().unwrap();
+        test(&mut netlink, link);
+    };
+    thread::spawn(inside).join().unwrap();
+}
+
+#[test]
+fn a_link_shows_what_was_set() {
+    with_veth(|netlink, a| {
+        assert_eq!((a.kind.as_deref(), a.mac, a.ethernet), (Some("veth"), Some(MAC), true));
+        assert!(!a.up && !a.promiscuous && !netlink.link(1).unwrap().unwrap().ethernet);
+        netlink.set_up(a.index, true).unwrap();
+        netlink.set_promiscuous(a.index, true).unwrap();
+        netlink.set_mtu(a.index, 9000).unwrap();
+        let expected = Link { up: true, promiscuous: true, mtu: 9000, ..a };
+        assert!(netlink.links().unwrap().contains(&expected));
+        netlink.delete_link(a.index).unwrap();
+        assert_eq!(netlink.link(a.index).unwrap(), None);
+    });
+}
+
+#[test]
+fn names_of_every_kind_are_looked_up() {
+    with_veth(|netlink, a| {
+        let long = "x".repeat(127);
+        let arguments = ["link", "property", "add", "dev", "a", "altname", &long];
+        assert!(Command::new("ip").args(arguments).status().unwrap().success());
+        let found = netlink.link_by_name(&long).unwrap().unwrap();
+        assert_eq!((found.index, found.altnames), (a.index, vec![long]));
+        for name in ["", "c", "a\0", "a/b", &"y".repeat(16), &"x".repeat(128)] {
+            assert_eq!(netlink.link_by_name(name).unwrap(), None);
+        }
+    });
+}
+
+#[test]
+fn a_refusal_carries_the_kernels_explanation() {
+    with_veth(|netlink, a| {
+        let error = netlink.set_mtu(a.index, 1).unwrap_err();
+        assert!(error.to_string().contains("minimum"), "{error}");
+        assert_eq!(errno(&error), Some(libc::EINVAL));
+    });
+}
+
+#[test]
+fn leaving_a_bridge_is_not_removal() {
+    with_veth(|netlink, a| {
+        netlink.add_bridge("br").unwrap();
+        let bridge = netlink.link_by_name("br").unwrap().unwrap().index;
+        let mut watcher = LinkWatcher::open().unwrap();
+        netlink.set_master(a.index, Some(bridge)).unwrap();
+        netlink.set_master(a.index, None).unwrap();
+        let events = watcher.read().unwrap();
+        assert!(events.contains(&LinkEvent::Changed(Link { master: Some(bridge), ..a.clone() })));
+        assert!(!events.contains(&LinkEvent::Removed(a.index)));
+        netlink.delete_link(a.index).unwrap();
+        assert!(watcher.read().unwrap().contains(&LinkEvent::Removed(a.index)));
+    });
+}
+
+#[test]
+fn an_overrun_comes_after_the_stale_events() {
+    with_veth(|netlink, a| {
+        let mut watcher = LinkWatcher::open().unwrap();
+        (1000..5000).for_each(|mtu| netlink.set_mtu(a.index, mtu).unwrap());
+        assert_eq!(watcher.read().unwrap().last(), Some(&LinkEvent::Overrun));
+        assert_eq!(watcher.read().unwrap(), []);
+    });
+}
+
+#[test]
+fn offloads_are_switched_or_named() {
+    with_veth(|_, a| {
+        let mut ethtool = Ethtool::open().unwrap();
+        let wanted = [("rx-gro", true), ("rx-vlan-hw-parse", false)];
+        ethtool.set_features(a.index, &wanted).unwrap();
+        let features = ethtool.features(a.index).unwrap();
+        for (name, active) in wanted {
+            assert_eq!(features[name], Feature { active, changeable: true });
+        }
+        assert_eq!(features["rx-lro"], Feature { active: false, changeable: false });
+        let error = ethtool.set_features(a.index, &[("rx-lro", true)]).unwrap_err();
+        assert_eq!(error.to_string(), "the driver does not switch rx-lro");
+        assert!(ethtool.xdp_features(a.index).unwrap().is_none_or(|xdp| xdp.native));
+        assert!(ethtool.xdp_features(1).unwrap().is_none_or(|xdp| !xdp.native));
+    });
+}
