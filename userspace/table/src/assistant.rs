@@ -1,0 +1,216 @@
+//! The assistant table: every key once, and for each cell a list of the keys that read it.
+//!
+//! The lists run through the entries themselves, and double as the index by which a key is found.
+
+use std::borrow::Borrow;
+
+use crate::{Error, Geometry, TableKey, memory};
+
+const ID_BITS: u32 = 28;
+pub(crate) const MAX_KEYS: usize = (1 << ID_BITS) - 1;
+
+/// An entry's position, counted from one so that zeroed memory holds empty lists.
+pub(crate) type Id = u32;
+
+/// A count of keys above an [`Id`], in one word so that one cache miss fetches both.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Tally(pub u32);
+
+impl Tally {
+    /// Stands for this count and all higher ones.
+    pub const MANY: u32 = u32::MAX >> ID_BITS;
+
+    #[inline(always)]
+    pub fn new(count: u32, id: Id) -> Self {
+        Self(count.min(Self::MANY) << ID_BITS | id)
+    }
+
+    #[inline(always)]
+    pub fn count(self) -> u32 {
+        self.0 >> ID_BITS
+    }
+
+    #[inline(always)]
+    pub fn id(self) -> Id {
+        self.0 & MAX_KEYS as u32
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Entry<K> {
+    pub key: K,
+    pub value: u32,
+    /// The next key in this key's cell of each array.
+    pub next: [Id; 3],
+}
+
+#[derive(Clone)]
+pub(crate) struct Assistant<K> {
+    pub geometry: Geometry,
+    pub entries: Vec<Entry<K>>,
+    /// For each cell, a [`Tally`] of its list's length and first key.
+    heads: Vec<u32>,
+}
+
+impl<K: TableKey> Assistant<K> {
+    pub fn new(geometry: Geometry, capacity: usize) -> Result<Self, Error> {
+        let entries = memory::reserved(capacity)?;
+        Ok(Self { geometry, entries, heads: memory::zeroed(geometry.cell_count())? })
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.entries.capacity() * size_of::<Entry<K>>() + size_of_val(&*self.heads)
+    }
+
+    #[inline(always)]
+    pub fn cells<Q: TableKey + ?Sized>(&self, key: &Q) -> [u32; 3] {
+        self.geometry.cells(self.geometry.hash(key.digest(self.geometry.seed)))
+    }
+
+    #[inline(always)]
+    pub fn head(&self, cell: u32) -> Tally {
+        Tally(self.heads[cell as usize])
+    }
+
+    #[inline(always)]
+    pub fn entry(&self, id: Id) -> &Entry<K> {
+        &self.entries[id as usize - 1]
+    }
+
+    #[inline(always)]
+    pub fn entry_mut(&mut self, id: Id) -> &mut Entry<K> {
+        &mut self.entries[id as usize - 1]
+    }
+
+    #[inline(always)]
+    pub fn prefetch_head(&self, cell: u32) {
+        memory::prefetch(&self.heads, cell as usize);
+    }
+
+    #[inline(always)]
+    pub fn prefetch_entry(&self, id: Id) {
+        memory::prefetch(&self.entries, (id as usize).wrapping_sub(1));
+    }
+
+    /// The keys from `first` on, in a list of a cell of `array`.
+    #[inline(always)]
+    pub fn list(&self, array: usize, first: Id) -> impl Iterator<Item = (Id, &Entry<K>)> {
+        let mut next = first;
+        std::iter::from_fn(move || {
+            let entry = self.entries.get((next as usize).wrapping_sub(1))?;
+            Some((std::mem::replace(&mut next, entry.next[array]), entry))
+        })
+    }
+
+    /// Looks for `key` in the shortest list of its `cells`, which for a new key is mostly empty.
+    #[inline(always)]
+    pub fn find<Q: Eq + ?Sized>(&self, key: &Q, cells: [u32; 3]) -> Option<Id>
+    where
+        K: Borrow<Q>,
+    {
+        let [a, b, c] = cells.map(|cell| self.head(cell));
+        let shortest = a.min(b).min(c);
+        let array = usize::from(shortest != a) << usize::from(shortest != b);
+        self.list(array, shortest.id()).find(|(_, it)| it.key.borrow() == key).map(|(id, _)| id)
+    }
+
+    /// Adds a key that is not stored yet.
+    #[inline(always)]
+    pub fn push(&mut self, key: K, value: u32, cells: [u32; 3]) -> Result<Id, Error> {
+        let len = self.entries.len();
+        if len == self.entries.capacity().min(MAX_KEYS) {
+            self.grow()?;
+        }
+        let id = len as Id + 1;
+        let next = self.link(id, cells);
+        self.entries.push(Entry { key, value, next });
+        Ok(id)
+    }
+
+    #[cold]
+    fn grow(&mut self) -> Result<(), Error> {
+        let len = self.entries.len();
+        if len == MAX_KEYS {
+            return Err(Error::Capacity(len + 1));
+        }
+        // The cells leave little room past the capacity, so doubling would be waste.
+        self.entries.try_reserve_exact(len / 8 + 16).map_err(|_| Error::OutOfMemory)
+    }
+
+    /// Puts `id` first in the lists of `cells`, and returns what follows it in each.
+    #[inline(always)]
+    fn link(&mut self, id: Id, cells: [u32; 3]) -> [Id; 3] {
+        cells.map(|cell| {
+            let head = self.head(cell);
+            self.heads[cell as usize] = Tally::new(head.count() + 1, id).0;
+            head.id()
+        })
+    }
+
+    /// Takes a key out. The last entry moves into its place.
+    pub fn remove(&mut self, id: Id) -> Entry<K> {
+        let last = self.entries.len() as Id;
+        let (cells, moved) = (self.cells(&self.entry(id).key), self.cells(&self.entry(last).key));
+        moved.into_iter().for_each(|cell| self.prefetch_head(cell));
+        for (array, cell) in cells.into_iter().enumerate() {
+            self.redirect(array, cell, id, self.entry(id).next[array]);
+            let head = self.head(cell);
+            let count = match head.count() {
+                Tally::MANY => self.list(array, head.id()).count() as u32,
+                count => count - 1,
+            };
+            self.heads[cell as usize] = Tally::new(count, head.id()).0;
+        }
+        if id != last {
+            for (array, cell) in moved.into_iter().enumerate() {
+                self.redirect(array, cell, last, id);
+            }
+        }
+        self.entries.swap_remove(id as usize - 1)
+    }
+
+    /// Makes the link that leads to `from`, in the list of `cell`, lead to `to`.
+    #[inline(always)]
+    fn redirect(&mut self, array: usize, cell: u32, from: Id, to: Id) {
+        let head = self.head(cell);
+        if head.id() == from {
+            self.heads[cell as usize] = Tally::new(head.count(), to).0;
+            return;
+        }
+        let mut before = head.id();
+        while self.entry(before).next[array] != from {
+            before = self.entry(before).next[array];
+        }
+        self.entry_mut(before).next[array] = to;
+    }
+
+    /// Files every key again, under `seed`.
+    pub fn reseed(&mut self, seed: u64) {
+        self.geometry.seed = seed;
+        self.heads.fill(0);
+        for id in 1..=self.entries.len() as Id {
+            self.entry_mut(id).next = self.link(id, self.cells(&self.entry(id).key));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lists_longer_than_a_tally_counts_stay_exact() {
+        let geometry = Geometry { seed: 0, segment: 1, bits: 8 };
+        let cells = [0, 1, 2];
+        let mut assistant = Assistant::new(geometry, 0).unwrap();
+        for key in 0..40_u32 {
+            assistant.push(key, key, cells).unwrap();
+        }
+        for (key, left) in (0..40_u32).map(|i| i * 7 % 40).zip((0..40).rev()) {
+            let id = assistant.find(&key, cells).unwrap();
+            assert_eq!(assistant.remove(id).value, key);
+            assert_eq!(assistant.find(&key, cells), None);
+            assert_eq!(cells.map(|cell| assistant.head(cell).count()), [left.min(Tally::MANY); 3]);
+        }
+    }
+}

@@ -1,0 +1,239 @@
+//! The table that owns both the cells and the keys.
+
+use std::{borrow::Borrow, fmt};
+
+use crate::{
+    Config, Error, TableKey, Values,
+    assistant::{Assistant, Id},
+    memory, peel,
+    search::Search,
+    values,
+};
+
+/// What an update did to the cells: it XORed one delta into each of a few.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Patch<'a> {
+    cells: &'a [u32],
+    delta: u32,
+}
+
+impl<'a> Patch<'a> {
+    /// Distinct cell indices: at most [`MAX_PATCH_CELLS`](crate::MAX_PATCH_CELLS), and none if
+    /// the cells gave the right value already.
+    #[inline]
+    pub fn cells(&self) -> &'a [u32] {
+        if self.delta == 0 { &[] } else { self.cells }
+    }
+
+    /// What was XORed into each cell, which is also the key's old lookup XOR its new one.
+    #[inline]
+    pub fn delta(&self) -> u32 {
+        self.delta
+    }
+}
+
+/// A value table with the assistant table that updates it.
+#[derive(Clone)]
+pub struct Table<K> {
+    assistant: Assistant<K>,
+    bytes: Vec<u8>,
+    search: Search,
+    capacity: usize,
+}
+
+impl<K: TableKey> Table<K> {
+    /// An empty table.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Config::geometry`], and [`Error::OutOfMemory`].
+    pub fn new(config: Config) -> Result<Self, Error> {
+        let geometry = config.geometry()?;
+        Ok(Self {
+            assistant: Assistant::new(geometry, config.capacity)?,
+            bytes: memory::zeroed(geometry.byte_len())?,
+            search: Search::default(),
+            capacity: config.capacity,
+        })
+    }
+
+    /// A table of `entries`, solved all at once. That is faster than inserting them, and fills
+    /// the densest tables too. A repeated key keeps its last value.
+    ///
+    /// If the configured seed does not suit the keys, a few that follow from it are tried, so
+    /// read the seed from [`Values::geometry`].
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Table::new`], [`Error::ValueTooWide`], and [`Error::Overfull`].
+    pub fn build(
+        config: Config,
+        entries: impl IntoIterator<Item = (K, u32)>,
+    ) -> Result<Self, Error> {
+        let mut table = Self::new(config)?;
+        for (key, value) in entries {
+            table.check(value)?;
+            let cells = table.assistant.cells(&key);
+            match table.assistant.find(&key, cells) {
+                Some(id) => table.assistant.entry_mut(id).value = value,
+                None => drop(table.assistant.push(key, value, cells)?),
+            }
+        }
+        peel::solve(&mut table.assistant, &mut table.bytes)?;
+        Ok(table)
+    }
+
+    /// Builds the table again with another seed or size. Any cell may change.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Table::build`].
+    pub fn rebuild(&mut self, config: Config) -> Result<(), Error>
+    where
+        K: Clone,
+    {
+        *self = Self::build(config, self.iter().map(|(key, value)| (key.clone(), value)))?;
+        Ok(())
+    }
+
+    /// Stores a new key, or changes a stored key's value. It works past the capacity, for as long
+    /// as a patch can be found.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::ValueTooWide`], or [`Error::NoRoom`], which [`Table::rebuild`] cures.
+    #[inline]
+    pub fn insert(&mut self, key: K, value: u32) -> Result<Patch<'_>, Error> {
+        self.check(value)?;
+        let cells = self.assistant.cells(&key);
+        if let Some(id) = self.assistant.find(&key, cells) {
+            return self.change(id, cells, value);
+        }
+        let delta = self.values().lookup(&key) ^ value;
+        let id = self.assistant.push(key, value, cells)?;
+        // Even a key that reads right by luck needs a patch to exist, or it could never change.
+        match self.search.run(&self.assistant, id, cells) {
+            Ok(cells) => {
+                for &cell in cells {
+                    values::flip(self.assistant.geometry, &mut self.bytes, cell, delta);
+                }
+                Ok(Patch { cells, delta })
+            }
+            Err(error) => {
+                self.assistant.remove(id);
+                Err(error)
+            }
+        }
+    }
+
+    /// Changes a stored key's value.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NotFound`], and those of [`Table::insert`].
+    pub fn modify<Q>(&mut self, key: &Q, value: u32) -> Result<Patch<'_>, Error>
+    where
+        K: Borrow<Q>,
+        Q: TableKey + ?Sized,
+    {
+        self.check(value)?;
+        let cells = self.assistant.cells(key);
+        let id = self.assistant.find(key, cells).ok_or(Error::NotFound)?;
+        self.change(id, cells, value)
+    }
+
+    fn change(&mut self, id: Id, cells: [u32; 3], value: u32) -> Result<Patch<'_>, Error> {
+        let delta = self.assistant.entry(id).value ^ value;
+        let cells = if delta == 0 { &[] } else { self.search.run(&self.assistant, id, cells)? };
+        for &cell in cells {
+            values::flip(self.assistant.geometry, &mut self.bytes, cell, delta);
+        }
+        self.assistant.entry_mut(id).value = value;
+        Ok(Patch { cells, delta })
+    }
+
+    /// Forgets a key and returns its value. The cells stay as they are, so a lookup may go on
+    /// giving that value: to prevent it, modify the key first.
+    pub fn remove<Q>(&mut self, key: &Q) -> Option<u32>
+    where
+        K: Borrow<Q>,
+        Q: TableKey + ?Sized,
+    {
+        let id = self.assistant.find(key, self.assistant.cells(key))?;
+        Some(self.assistant.remove(id).value)
+    }
+
+    /// The key's value, from the assistant, which knows whether the key is stored.
+    #[inline]
+    pub fn get<Q>(&self, key: &Q) -> Option<u32>
+    where
+        K: Borrow<Q>,
+        Q: TableKey + ?Sized,
+    {
+        let id = self.assistant.find(key, self.assistant.cells(key))?;
+        Some(self.assistant.entry(id).value)
+    }
+
+    /// Starts to load what an operation on `key` reads first. Call it about eight keys ahead.
+    #[inline]
+    pub fn prefetch<Q>(&self, key: &Q)
+    where
+        K: Borrow<Q>,
+        Q: TableKey + ?Sized,
+    {
+        for cell in self.assistant.cells(key) {
+            self.assistant.prefetch_head(cell);
+            self.values().prefetch(cell);
+        }
+    }
+
+    /// The cells, for lookups and for copying.
+    #[inline]
+    pub fn values(&self) -> Values<'_> {
+        Values::trusted(self.assistant.geometry, &self.bytes)
+    }
+
+    /// Every key with its value, in no particular order.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (&K, u32)> + Clone {
+        self.assistant.entries.iter().map(|entry| (&entry.key, entry.value))
+    }
+
+    /// The number of keys.
+    pub fn len(&self) -> usize {
+        self.assistant.entries.len()
+    }
+
+    /// Whether there are no keys.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The number of keys that the table was sized for.
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    /// The bytes allocated besides the cells, with the keys but not what they point to.
+    pub fn assistant_bytes(&self) -> usize {
+        self.assistant.bytes()
+    }
+
+    #[inline(always)]
+    fn check(&self, value: u32) -> Result<(), Error> {
+        let geometry = self.assistant.geometry;
+        if value > geometry.max_value() {
+            return Err(Error::ValueTooWide { value, bits: geometry.bits });
+        }
+        Ok(())
+    }
+}
+
+impl<K: TableKey> fmt::Debug for Table<K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Table")
+            .field("len", &self.len())
+            .field("capacity", &self.capacity)
+            .field("geometry", &self.assistant.geometry)
+            .finish_non_exhaustive()
+    }
+}
