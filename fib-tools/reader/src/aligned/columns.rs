@@ -1,0 +1,254 @@
+//! The columns of a table that is laid out with spaces, and which words of a row fall in each.
+//!
+//! Neither position nor count can be trusted alone: rows drift from under their header, cells are
+//! left empty or hold several words, and pasting collapses spaces. So a row's words are matched to
+//! the columns in order, in the way that best fits their shapes and their positions together.
+
+use crate::{
+    cells::{self, Cells},
+    header::{self, Role},
+    shape::{self, has_digit, is_any, is_blank, is_number},
+};
+
+/// No table has more columns, and a header's candidate with more words is prose.
+const MAX_COLUMNS: usize = 32;
+
+/// A word and its place in the line, in bytes.
+#[derive(Clone, Copy)]
+pub(super) struct Word<'a> {
+    pub text: &'a str,
+    pub start: usize,
+}
+
+impl Word<'_> {
+    fn end(&self) -> usize {
+        self.start + self.text.len()
+    }
+}
+
+pub(super) fn words(line: &str) -> Vec<Word<'_>> {
+    let offset = |text: &str| text.as_ptr().addr() - line.as_ptr().addr();
+    let texts = line.split([' ', '\t', '|']).filter(|text| !text.is_empty());
+    texts.map(|text| Word { text, start: offset(text) }).collect()
+}
+
+#[derive(Clone)]
+struct Heading {
+    name: String,
+    start: usize,
+    end: usize,
+}
+
+#[derive(Clone, Copy)]
+struct Column {
+    role: Role,
+    start: usize,
+    end: usize,
+}
+
+pub(crate) struct Columns(Vec<Column>);
+
+impl Columns {
+    /// The columns that `line` names, alone or as the second line of a header.
+    pub fn from_header(above: &str, line: &str) -> Option<Self> {
+        let lower = headings(line)?;
+        let stacked = headings(above).and_then(|upper| stack(upper, &lower));
+        [stacked, Some(lower)].into_iter().flatten().find_map(|headings| {
+            let named = header::by_name(headings.iter().map(|heading| &*heading.name))?;
+            let columns = headings.iter().zip(named.roles);
+            Some(Self(
+                columns.map(|(h, role)| Column { role, start: h.start, end: h.end }).collect(),
+            ))
+        })
+    }
+
+    /// The columns of a table without a header, from its first row.
+    pub fn from_row(line: &str, mentions_vlan: bool) -> Result<Self, String> {
+        let words = words(line);
+        if words.len() > MAX_COLUMNS {
+            return Err(format!("more than {MAX_COLUMNS} columns"));
+        }
+        let roles = header::by_shape(
+            &words.iter().map(|word| word.text).collect::<Vec<_>>(),
+            mentions_vlan,
+        )?;
+        let columns = words.iter().zip(roles).skip_while(|(_, role)| *role == Role::Other);
+        Ok(Self(columns.map(|(w, role)| Column { role, start: w.start, end: w.end() }).collect()))
+    }
+
+    pub fn roles(&self) -> impl Iterator<Item = Role> {
+        self.0.iter().map(|column| column.role)
+    }
+
+    /// Whether `word` stands nearer the port's column than any before it.
+    pub(super) fn is_under_port(&self, word: Word) -> bool {
+        let mut before = self.0.iter().take_while(|column| column.role != Role::Port).peekable();
+        before.peek().is_some() && before.all(|column| word.start > column.end)
+    }
+
+    /// The row's cells, and the last column that holds a word. `words[mac]` is the address.
+    pub(super) fn split<'a>(
+        &self,
+        line: &'a str,
+        words: &[Word],
+        mac: usize,
+    ) -> (Cells<'a>, usize) {
+        let at = self.roles().position(|role| role == Role::Mac).unwrap_or(0);
+        // Marks in the margin have no heading.
+        let is_margin = |word: &&Word| match self.0[0].role {
+            Role::Vlan | Role::Mac => shape::is_mark(word.text),
+            _ => word.text == "*",
+        };
+        let spare = mac - usize::from(at > 0 && mac > 0 && words[mac - 1].text != "*");
+        let margin = words[..spare].iter().take_while(is_margin).count();
+        let mut cells = Cells::default();
+        cells.set(Role::Mac, &line[words[mac].start..words[mac].end()]);
+        let mut last = at;
+        for (first, columns, words) in [
+            (0, &self.0[..at], &words[margin..mac]),
+            (at + 1, &self.0[at + 1..], &words[mac + 1..]),
+        ] {
+            let mut previous = None;
+            for (word, index) in words.iter().zip(assign(columns, words)) {
+                let start =
+                    previous.filter(|&(was, _)| was == index).map_or(word.start, |(_, s)| s);
+                cells.set(columns[index].role, &line[start..word.end()]);
+                previous = Some((index, start));
+                last = last.max(first + index);
+            }
+        }
+        (cells, last)
+    }
+}
+
+/// A header's line cut into headings, or `None` for a line that is plainly something else.
+fn headings(line: &str) -> Option<Vec<Heading>> {
+    let words = words(line);
+    let is_label = |word: &Word| word.text.ends_with([':', ',']);
+    if words.len() > MAX_COLUMNS
+        || words.iter().any(is_label)
+        || header::is_prose(line)
+        || shape::is_prompt(line)
+    {
+        return None;
+    }
+    let mut headings = Vec::<Heading>::new();
+    for word in words {
+        // One space may part two headings, or the words of one.
+        let joins = |last: &&mut Heading| {
+            let (so_far, next) = (header::role(&last.name), header::role(word.text).0);
+            &line[last.end..word.start] == " "
+                && (header::is_suffix(word.text)
+                    || so_far.0 == next
+                    || last.name.ends_with(['/', '('])
+                    || is_any(
+                        &last.name,
+                        &["ip", "is", "last", "logical", "destination", "learned", "next"],
+                    )
+                    || is_any(word.text, &["virtual", "tag)"]))
+        };
+        match headings.last_mut().filter(joins) {
+            Some(last) => {
+                last.name = line[last.start..word.end()].to_owned();
+                last.end = word.end();
+            }
+            None => {
+                headings.push(Heading {
+                    name: word.text.into(),
+                    start: word.start,
+                    end: word.end(),
+                });
+            }
+        }
+    }
+    Some(headings)
+}
+
+/// Joins the two lines of a header such as Juniper's, if the lower one stands under the upper.
+fn stack(mut upper: Vec<Heading>, lower: &[Heading]) -> Option<Vec<Heading>> {
+    let mut matched = 0;
+    for below in lower {
+        match upper.iter_mut().find(|above| above.start < below.end && below.start < above.end) {
+            Some(above) if above.start.abs_diff(below.start) <= 1 || above.end == below.end => {
+                above.name = format!("{} {}", above.name, below.name);
+                above.end = above.end.max(below.end);
+                matched += 1;
+            }
+            Some(_) => return None,
+            None => upper.push(below.clone()),
+        }
+    }
+    upper.sort_by_key(|heading| heading.start);
+    (matched > 0 && upper.len() <= MAX_COLUMNS).then_some(upper)
+}
+
+/// A column for each word, never going back to the left, with the best total score.
+fn assign(columns: &[Column], words: &[Word]) -> Vec<usize> {
+    if columns.len() <= 1 {
+        return vec![0; words.len() * columns.len()];
+    }
+    const IMPOSSIBLE: i32 = i32::MIN / 2;
+    // `best[c]`: the score so far if the latest word is in column `c`.
+    let mut best = [IMPOSSIBLE; MAX_COLUMNS];
+    let mut came_from = vec![[0u8; MAX_COLUMNS]; words.len()];
+    for (index, word) in words.iter().enumerate() {
+        // The best way to arrive from the left, with the columns between left empty.
+        let mut arrive = (if index == 0 { 0 } else { IMPOSSIBLE }, 0);
+        let in_list = index > 0 && words[index - 1].text.ends_with(',');
+        let close = index > 0 && words[index - 1].end() + 1 == word.start;
+        for (c, column) in columns.iter().enumerate() {
+            let shared = match column.role {
+                _ if in_list => 4,
+                Role::Vlan => -12,
+                Role::Port if is_number(word.text) && has_digit(words[index.max(1) - 1].text) => {
+                    -12
+                }
+                _ if close => -3,
+                _ => -7,
+            };
+            let (score, from) = arrive.max((best[c] + shared, c as u8));
+            arrive = (arrive.0 - empty_cost(column.role), arrive.1).max((best[c], c as u8));
+            let under = word.start < column.end && column.start < word.end();
+            best[c] = score + fit(column.role, word.text) + if under { 5 } else { 0 };
+            came_from[index][c] = from;
+        }
+    }
+    let unfilled = |c: usize| columns[c + 1..].iter().map(|c| empty_cost(c.role)).sum::<i32>();
+    let mut column = (0..columns.len()).max_by_key(|&c| best[c] - unfilled(c)).unwrap_or(0);
+    let mut assigned = vec![0; words.len()];
+    for (slot, came_from) in assigned.iter_mut().zip(&came_from).rev() {
+        *slot = column;
+        column = came_from[column].into();
+    }
+    assigned
+}
+
+fn empty_cost(role: Role) -> i32 {
+    match role {
+        Role::Other => 1,
+        _ => 3,
+    }
+}
+
+/// How well a word's shape suits a role.
+fn fit(role: Role, word: &str) -> i32 {
+    let is_state = || shape::state_word(word).is_some() || shape::is_local_word(word);
+    let is_time = || word.bytes().all(|b| b.is_ascii_digit() || b".:~".contains(&b));
+    match role {
+        Role::Vlan if is_number(cells::vlan_id(word)) || cells::vlan_in_name(word).is_some() => 4,
+        Role::Vlan if is_state() => -8,
+        Role::Port if shape::is_pseudo_port(word) => 4,
+        Role::Port if is_number(word) => 1,
+        Role::Port if has_digit(word) => 4,
+        Role::Port if is_state() || shape::is_yes_or_no(word) => -12,
+        Role::Port => -2,
+        Role::Type if is_state() => 6,
+        Role::Type | Role::Flags if has_digit(word) => -8,
+        Role::Flags => 2,
+        Role::Age if is_time() || is_blank(word) => 3,
+        Role::Age => -3,
+        Role::Local if shape::is_yes_or_no(word) => 4,
+        Role::Local => -8,
+        Role::Mac | Role::Vlan | Role::Type | Role::Other => 0,
+    }
+}

@@ -1,0 +1,239 @@
+//! CSV and its kin, with commas, semicolons, tabs or bars between the cells.
+
+use csv_core::{ReadRecordResult, ReaderBuilder};
+
+use crate::{
+    Error, MAX_LINE,
+    builder::Builder,
+    cells::Cells,
+    error::quote,
+    header::{self, ADD_HEADER, Role},
+    lines::Line,
+    shape::{self, is_number},
+};
+
+const DELIMITERS: [u8; 4] = *b"\t;,|";
+const MAX_CELLS: usize = 1024;
+
+pub(crate) struct Delimited {
+    records: Records,
+    roles: Vec<Role>,
+    /// Without a header: the columns that have been empty so far, and so have no role yet.
+    unseen: Vec<usize>,
+    /// The first line of a record whose quotes are still open.
+    open_since: Option<u32>,
+}
+
+impl Delimited {
+    /// A reader for the rows under `line`, if that is a header.
+    pub fn from_header(line: &Line) -> Result<Option<Box<Self>>, Error> {
+        for mut records in Records::candidates(&line.text) {
+            if let Some(roles) = named_roles(&records, line.number)? {
+                records.clear();
+                return Ok(Some(Box::new(Self {
+                    records,
+                    roles,
+                    unseen: vec![],
+                    open_since: None,
+                })));
+            }
+        }
+        Ok(None)
+    }
+
+    /// A reader for `row` and those like it, if a delimiter sets its address apart.
+    pub fn from_row(row: &str, mentions_vlan: bool) -> Option<Result<Box<Self>, String>> {
+        let mut records = Records::candidates(row).find(|row| row.cells().any(shape::is_mac))?;
+        let cells: Vec<_> = records.cells().collect();
+        let unseen = (0..cells.len()).filter(|&index| shape::is_blank(cells[index])).collect();
+        let roles = header::by_shape(&cells, mentions_vlan);
+        records.clear();
+        Some(roles.map(|roles| Box::new(Self { records, roles, unseen, open_since: None })))
+    }
+
+    /// Whether `row` is delimited as the header was.
+    pub fn fits(&self, row: &str) -> bool {
+        row.as_bytes().contains(&self.records.delimiter)
+    }
+
+    pub fn read_line(&mut self, line: &Line, table: &mut Builder) -> Result<(), Error> {
+        let first = self.open_since.take();
+        if first.is_none() && (shape::is_rule(&line.text) || is_comment(&line.text)) {
+            return Ok(());
+        }
+        // A stray quote must not swallow rows as if they were lines of one cell.
+        if let Some(first) = first.filter(|_| self.is_row(&line.text)) {
+            return Err(unclosed(first));
+        }
+        let first = first.unwrap_or(line.number);
+        if !self.records.feed(&line.text).map_err(|cause| Error::at(first, cause))? {
+            self.open_since = Some(first);
+            return Ok(());
+        }
+        let read = self.read_record(&line.text, first, table);
+        self.records.clear();
+        read
+    }
+
+    pub fn finish(&self) -> Result<(), Error> {
+        self.open_since.map_or(Ok(()), |line| Err(unclosed(line)))
+    }
+
+    fn is_row(&self, line: &str) -> bool {
+        let cells = line.split(char::from(self.records.delimiter)).zip(&self.roles);
+        self.fits(line)
+            && cells.into_iter().any(|(cell, &role)| role == Role::Mac && shape::is_mac(tidy(cell)))
+    }
+
+    fn read_record(&mut self, text: &str, line: u32, table: &mut Builder) -> Result<(), Error> {
+        self.name_unseen().map_err(|cause| Error::at(line, cause))?;
+        let mut cells = Cells::default();
+        for (cell, &role) in self.records.cells().zip(&self.roles) {
+            cells.set(role, cell);
+        }
+        if !shape::is_mac(cells.get(Role::Mac)) {
+            if let Some(roles) = named_roles(&self.records, line)? {
+                (self.roles, self.unseen) = (roles, vec![]);
+                return Ok(());
+            }
+            let is_total =
+                || shape::is_remark(self.records.cells().find(|c| !c.is_empty()).unwrap_or(""));
+            if shape::is_about_address(text) && !self.fits(text)
+                || (is_total() && !shape::words(text).any(shape::resembles_mac))
+            {
+                return Ok(());
+            }
+        }
+        let verdict = cells.verdict(line, false, table)?;
+        let (count, width) = (self.records.count, self.roles.len());
+        let lost =
+            self.roles.iter().skip(count).any(|role| matches!(role, Role::Port | Role::Vlan));
+        if lost || self.records.cells().skip(width).any(|cell| !cell.is_empty()) {
+            let cause = format!("the row has {count} cells, but the table has {width} columns");
+            return Err(Error::at(line, cause));
+        }
+        table.add(line, verdict)
+    }
+
+    /// Gives a role to each column whose first value is in this record.
+    fn name_unseen(&mut self) -> Result<(), String> {
+        if self.unseen.is_empty() || !self.records.cells().any(shape::is_mac) {
+            return Ok(());
+        }
+        for (index, cell) in self.records.cells().enumerate() {
+            if shape::is_blank(cell) || !self.unseen.contains(&index) {
+                continue;
+            }
+            self.unseen.retain(|&unseen| unseen != index);
+            if is_number(cell) && self.roles.contains(&Role::Vlan) {
+                return Err(format!(
+                    "ambiguous row: {} could be the VLAN; {ADD_HEADER}",
+                    quote(cell)
+                ));
+            } else if is_number(cell) {
+                self.roles[index] = Role::Vlan;
+            } else if shape::state_word(cell).is_some() {
+                self.roles[index] = Role::Type;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn unclosed(line: u32) -> Error {
+    Error::at(line, "a quote is opened and never closed")
+}
+
+/// A spreadsheet's error values start with `#` too, but in capitals.
+fn is_comment(line: &str) -> bool {
+    let errors = ["#N/A", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#####"];
+    line.starts_with('#') && !errors.iter().any(|error| line.starts_with(error))
+}
+
+/// The roles that the record names, if it is a header.
+fn named_roles(record: &Records, line: u32) -> Result<Option<Vec<Role>>, Error> {
+    let names: Vec<_> = record.cells().collect();
+    // Tabs that pad to a column, as `brctl` prints them, are spaces and not delimiters.
+    let inner = names.iter().skip_while(|name| name.is_empty());
+    let is_padded = inner.skip_while(|name| !name.is_empty()).any(|name| !name.is_empty());
+    let is_prose = |name: &&str| header::role(name).0 != Role::Other && header::is_prose(name);
+    if (record.delimiter == b'\t' && is_padded) || names.iter().any(is_prose) {
+        return Ok(None);
+    }
+    let Some(named) = header::by_name(names.iter().copied()) else { return Ok(None) };
+    if let Some((a, b)) = named.tie {
+        let (a, b) = (quote(names[a]), quote(names[b]));
+        let cause = format!("ambiguous header: either {a} or {b} could be meant; remove one");
+        return Err(Error::at(line, cause));
+    }
+    Ok(Some(named.roles))
+}
+
+/// A cell without its padding, or the `'` or `="..."` that keeps a spreadsheet's hands off it.
+fn tidy(cell: &str) -> &str {
+    let cell = cell.trim_ascii();
+    let quoted = cell.strip_prefix("=\"").or_else(|| cell.strip_prefix('"'));
+    if let Some(inner) = quoted.and_then(|cell| cell.strip_suffix('"')) {
+        return inner;
+    }
+    cell.strip_prefix('\'').map_or(cell, |cell| cell.strip_suffix('\'').unwrap_or(cell))
+}
+
+/// Turns lines into records.
+struct Records {
+    parser: csv_core::Reader,
+    delimiter: u8,
+    text: Vec<u8>,
+    length: usize,
+    ends: Vec<usize>,
+    count: usize,
+}
+
+impl Records {
+    /// `line` as a whole record of several cells, under each delimiter that makes it one.
+    fn candidates(line: &str) -> impl Iterator<Item = Self> {
+        let present =
+            DELIMITERS.into_iter().filter(|delimiter| line.as_bytes().contains(delimiter));
+        present.filter_map(|delimiter| {
+            let parser = ReaderBuilder::new().delimiter(delimiter).build();
+            let mut records =
+                Self { parser, delimiter, text: vec![], length: 0, ends: vec![], count: 0 };
+            (records.feed(line) == Ok(true) && records.count > 1).then_some(records)
+        })
+    }
+
+    /// Adds a line, and says whether it ends the record.
+    fn feed(&mut self, line: &str) -> Result<bool, String> {
+        let room = self.length + line.len() + 2;
+        if room > MAX_LINE + 2 {
+            return Err(format!("a quote is not closed within {MAX_LINE} bytes"));
+        }
+        self.text.resize(room.max(self.text.len()), 0);
+        self.ends.resize(MAX_CELLS, 0);
+        // The parser takes empty input for the end of the file.
+        for input in [line, "\n"].into_iter().filter(|input| !input.is_empty()) {
+            let (text, ends) = (&mut self.text[self.length..], &mut self.ends[self.count..]);
+            let (result, _, length, count) = self.parser.read_record(input.as_bytes(), text, ends);
+            self.length += length;
+            self.count += count;
+            match result {
+                ReadRecordResult::InputEmpty => {}
+                ReadRecordResult::Record => return Ok(true),
+                _ => return Err(format!("more than the limit of {MAX_CELLS} cells")),
+            }
+        }
+        Ok(false)
+    }
+
+    fn clear(&mut self) {
+        (self.length, self.count) = (0, 0);
+    }
+
+    fn cells(&self) -> impl Iterator<Item = &str> {
+        // Only ASCII was taken out of valid text.
+        let text = str::from_utf8(&self.text[..self.length]).unwrap_or_default();
+        self.ends[..self.count]
+            .iter()
+            .scan(0, move |start, &end| text.get(std::mem::replace(start, end)..end).map(tidy))
+    }
+}

@@ -1,0 +1,181 @@
+//! Which column is which: by the words of a header, or failing that by the shapes in a row.
+
+use crate::{
+    error::quote,
+    shape::{self, has_digit, is_any, is_number},
+};
+
+/// What a column holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Mac,
+    Vlan,
+    Port,
+    Type,
+    Flags,
+    Age,
+    Local,
+    Other,
+}
+
+/// How surely a name marks its role. Of two columns with one role, the surer has it.
+pub(crate) type Rank = u8;
+const SURE: Rank = 3;
+
+const NOUNS: [(Role, Rank, &[&str]); 12] = [
+    (Role::Mac, SURE, &["mac", "macs", "macaddress", "macaddr", "hwaddr", "hwaddress", "lladdr"]),
+    (Role::Vlan, SURE, &["vlan", "vlans", "vid", "vlanid"]),
+    (Role::Vlan, 1, &["tag"]),
+    (Role::Port, SURE, &["port", "ports", "portid", "portname", "switchport", "ifname", "dev"]),
+    (Role::Port, SURE, &["interface", "interfaces", "intf", "iface", "int", "if", "ifindex"]),
+    (Role::Port, 1, &["from", "located", "device", "identifier", "source", "hop", "nexthop"]),
+    (Role::Type, SURE, &["type", "entrytype", "mactype"]),
+    (Role::Port, 1, &["destination"]),
+    (Role::Type, 2, &["state", "status", "kind"]),
+    (Role::Flags, SURE, &["flags", "flag"]),
+    (Role::Age, SURE, &["age", "aging", "ageing"]),
+    (Role::Local, SURE, &["local"]),
+];
+const ADDRESS: [&str; 4] = ["address", "addr", "addresses", "adresse"];
+/// Words that add nothing to the noun before them.
+const SUFFIXES: [&str; 11] =
+    ["id", "no", "nr", "num", "number", "index", "name", "list", "s", "time", "timer"];
+
+/// Whether the text has a word that belongs in a title, a legend or a total, and not in a header.
+pub(crate) fn is_prose(text: &str) -> bool {
+    const WORDS: [&str; 11] =
+        ["-", "=", "table", "total", "show", "display", "for", "of", "the", "by", "and"];
+    let is_prose =
+        |word: &str| word.starts_with(|c: char| c.is_ascii_digit()) || is_any(word, &WORDS);
+    text.split_ascii_whitespace().any(is_prose)
+}
+
+pub(crate) fn is_suffix(word: &str) -> bool {
+    parts(word).into_iter().all(|part| is_any(part, &SUFFIXES) || is_any(part, &ADDRESS))
+}
+
+/// The role that a column's name gives it. The last noun decides, so `MAC type` is a type and
+/// `Port description` is nothing; of `VLAN/VSI/BD`, the first that means anything does.
+pub(crate) fn role(name: &str) -> (Role, Rank) {
+    let mut roles = name.split(['/', '(']).map(|name| phrase_role(&parts(name)));
+    roles.find(|&(role, _)| role != Role::Other).unwrap_or((Role::Other, 0))
+}
+
+fn phrase_role(parts: &[&str]) -> (Role, Rank) {
+    let Some((&last, before)) = parts.split_last() else { return (Role::Other, 0) };
+    if is_any(last, &ADDRESS) {
+        return match before.last() {
+            Some(kind) if is_any(kind, &["mac", "hardware", "hw", "physical"]) => (Role::Mac, SURE),
+            Some(kind) if is_any(kind, &["ip", "ipv4", "ipv6", "internet"]) => (Role::Other, 0),
+            _ => (Role::Mac, 2),
+        };
+    }
+    if is_any(last, &SUFFIXES) {
+        // `VLAN name` yields to `VLAN ID`, and `ifIndex` to `ifName`.
+        return match phrase_role(before) {
+            (Role::Vlan, SURE) if is_any(last, &["name"]) => (Role::Vlan, 2),
+            (Role::Port, SURE) if is_any(last, &["index"]) => (Role::Port, 2),
+            (Role::Port, 1) => (Role::Other, 0),
+            other => other,
+        };
+    }
+    match NOUNS.iter().find(|(_, _, nouns)| is_any(last, nouns)) {
+        Some((Role::Type, ..)) if phrase_role(before).0 == Role::Port => (Role::Other, 0),
+        Some(&(role, rank, _)) => (role, rank),
+        None => (Role::Other, 0),
+    }
+}
+
+/// The last few words in `mac_address`, `Learned-From` or `vlanId`.
+fn parts(name: &str) -> Vec<&str> {
+    let mut parts = Vec::new();
+    for mut word in name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()) {
+        let is_hump = |pair: &[u8]| pair[0].is_ascii_lowercase() && pair[1].is_ascii_uppercase();
+        let known = NOUNS.iter().any(|(_, _, nouns)| is_any(word, nouns)) || is_any(word, &ADDRESS);
+        while let Some(hump) = word.as_bytes().windows(2).position(is_hump).filter(|_| !known) {
+            parts.push(&word[..=hump]);
+            word = &word[hump + 1..];
+        }
+        parts.push(word);
+    }
+    parts.split_off(parts.len().saturating_sub(8))
+}
+
+/// The columns of a header that names at least an address and a port.
+pub(crate) struct Named {
+    pub roles: Vec<Role>,
+    /// Two columns with an equal claim to be the address, the VLAN or the port.
+    pub tie: Option<(usize, usize)>,
+}
+
+pub(crate) fn by_name<'a>(names: impl Iterator<Item = &'a str>) -> Option<Named> {
+    let claims: Vec<_> = names.map(role).collect();
+    let mut holders = [None::<usize>; Role::Other as usize + 1];
+    for (index, &(role, rank)) in claims.iter().enumerate() {
+        let holder = &mut holders[role as usize];
+        if holder.is_none_or(|holder| claims[holder].1 < rank) {
+            *holder = Some(index);
+        }
+    }
+    holders[Role::Mac as usize].and(holders[Role::Port as usize])?;
+    let mut named = Named { roles: vec![Role::Other; claims.len()], tie: None };
+    for (index, &claim) in claims.iter().enumerate() {
+        let holder = holders[claim.0 as usize]?;
+        if holder == index {
+            named.roles[index] = claim.0;
+        } else if claims[holder] == claim && matches!(claim.0, Role::Mac | Role::Vlan | Role::Port)
+        {
+            named.tie = Some((holder, index));
+        }
+    }
+    Some(named)
+}
+
+pub(crate) const ADD_HEADER: &str =
+    "add a header line that names the columns (mac, port, vlan, type)";
+
+/// The roles in a row with one address and no header, if they are beyond doubt. A lone number is
+/// the port, unless the text above `mentions_vlan`.
+pub(crate) fn by_shape(cells: &[&str], mentions_vlan: bool) -> Result<Vec<Role>, String> {
+    let mut roles = vec![Role::Other; cells.len()];
+    let (mut macs, mut numbers, mut names) = (vec![], vec![], vec![]);
+    for (index, &cell) in cells.iter().enumerate() {
+        if shape::is_mac(cell) {
+            macs.push(index);
+        } else if shape::state_word(cell).is_some() && !roles.contains(&Role::Type) {
+            roles[index] = Role::Type;
+        } else if is_number(cell) || (is_any(cell, &["all", "---"]) && macs.is_empty()) {
+            numbers.push(index);
+        } else if !(shape::is_blank(cell) || shape::is_yes_or_no(cell) || shape::is_mark(cell)) {
+            names.push(index);
+        }
+    }
+    let doubt = |what: &str, among: &[usize]| {
+        let (a, b) = (quote(cells[among[0]]), quote(cells[among[1]]));
+        Err(format!("ambiguous row: either {a} or {b} could be the {what}; {ADD_HEADER}"))
+    };
+    let mac = match macs[..] {
+        [] => return Err("the row has no MAC address".into()),
+        [mac] => mac,
+        _ => return doubt("address", &macs),
+    };
+    roles[mac] = Role::Mac;
+    let port = match (&names[..], &numbers[..]) {
+        (&[port], _) if has_digit(cells[port]) || port > mac => port,
+        ([], [_]) if !mentions_vlan && mac < numbers[0] => numbers.remove(0),
+        ([], [_, _, ..]) => return doubt("port", &numbers),
+        ([_, _, ..], _) => return doubt("port", &names),
+        _ => return Err(format!("{} has no port beside it; {ADD_HEADER}", quote(cells[mac]))),
+    };
+    roles[port] = Role::Port;
+    match numbers[..] {
+        [] => {}
+        [vlan] => roles[vlan] = Role::Vlan,
+        // VLAN, address and type in this order are Cisco's and its imitators'; an age may follow.
+        [vlan, ..] if vlan + 1 == mac && roles.get(mac + 1) == Some(&Role::Type) => {
+            roles[vlan] = Role::Vlan;
+        }
+        _ => return doubt("VLAN", &numbers),
+    }
+    Ok(roles)
+}

@@ -1,0 +1,157 @@
+//! What a word or a line looks like, whatever column or format it is in.
+
+use xorfib_layout::Mac;
+
+use crate::State;
+
+/// Whether `word` is one of the lower-case `words`, in any case.
+pub(crate) fn is_any(word: &str, words: &[&str]) -> bool {
+    words.iter().any(|known| word.eq_ignore_ascii_case(known))
+}
+
+/// Whether a terminal would act on the character, or show nothing for it.
+pub(crate) fn is_hidden(c: char) -> bool {
+    c.is_control()
+        || (c.is_whitespace() && c != ' ')
+        || matches!(c, '\u{ad}' | '\u{61c}' | '\u{feff}' | '\u{200b}'..='\u{200f}')
+        || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{206f}')
+}
+
+pub(crate) fn is_number(word: &str) -> bool {
+    !word.is_empty() && word.bytes().all(|b| b.is_ascii_digit())
+}
+
+pub(crate) fn has_digit(word: &str) -> bool {
+    word.bytes().any(|b| b.is_ascii_digit())
+}
+
+/// Nothing, or what tables print for nothing.
+pub(crate) fn is_blank(word: &str) -> bool {
+    word.bytes().all(|b| b == b'-')
+        || is_any(word, &["n/a", "na", "none", "null", "nan", "#n/a", "–", "—"])
+}
+
+pub(crate) fn is_mac(word: &str) -> bool {
+    word.len() >= 11 && word.parse::<Mac>().is_ok()
+}
+
+/// A MAC, or what a slip of the hand or a spreadsheet makes of one. Not a time, a date or an IP
+/// address.
+pub(crate) fn resembles_mac(word: &str) -> bool {
+    let count = |test: fn(&u8) -> bool| word.bytes().filter(test).count();
+    let (hex, alphanumeric) = (count(u8::is_ascii_hexdigit), count(u8::is_ascii_alphanumeric));
+    let groups = word.split([':', '.', '-']);
+    let dotted_quad = word.split('.').count() == 4 && word.split('.').all(is_number);
+    let in_groups = |width| groups.clone().rev().skip(1).all(|group| group.len() == width);
+    is_mac(word)
+        || is_scientific(word)
+        || (alphanumeric + groups.clone().count() - 1 == word.len()
+            && (9..=16).contains(&alphanumeric)
+            && hex + 3 >= alphanumeric
+            && has_digit(word)
+            && !dotted_quad
+            && [2, 4, 6].into_iter().any(in_groups))
+}
+
+/// `1.12233E+11`, with either decimal mark.
+pub(crate) fn is_scientific(word: &str) -> bool {
+    word.split_once(['e', 'E']).is_some_and(|(mantissa, exponent)| {
+        mantissa.split(['.', ',']).all(is_number)
+            && exponent.strip_prefix('+').is_some_and(is_number)
+    })
+}
+
+/// The state that a type column's word stands for.
+pub(crate) fn state_word(word: &str) -> Option<State> {
+    if is_any(word, &["dynamic", "learned", "learnt", "learn", "dyn", "dynamicconfigured"]) {
+        Some(State::Dynamic)
+    } else if is_any(word, &["static", "permanent", "config", "configured", "manual"]) {
+        Some(State::Static)
+    } else {
+        None
+    }
+}
+
+/// A type that marks the switch's own address.
+pub(crate) fn is_local_word(word: &str) -> bool {
+    is_any(word, &["self", "management", "mgmt", "system"])
+}
+
+pub(crate) fn is_yes_or_no(word: &str) -> bool {
+    is_any(word, &["yes", "no", "y", "n", "true", "false", "t", "f"])
+}
+
+/// A mark in the margin, such as Cisco's `*`, `G` or `(R)`.
+pub(crate) fn is_mark(word: &str) -> bool {
+    let word = word.trim_matches(['(', ')']);
+    word.len() <= 2 && word.bytes().all(|b| b.is_ascii_uppercase() || b"*+~#".contains(&b))
+}
+
+/// A place where frames end without leaving the switch.
+pub(crate) fn is_pseudo_port(name: &str) -> bool {
+    let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == ' ');
+    is_any(name, &["router", "switch", "drop", "discard", "blackhole", "local", "self"])
+        || is_any(name, &["flood", "all-members", "management"])
+        || is_any(stem, &["cpu", "sup-eth", "vl", "vlan", "vlanif", "cpu interface: 0/"])
+        || (name.get(..7).is_some_and(|start| is_any(start, &["sup-eth"])))
+}
+
+/// A shell's or a switch's prompt, with or without a command after it.
+pub(crate) fn is_prompt(line: &str) -> bool {
+    let mut words = line.split_ascii_whitespace();
+    let Some(first) = words.next() else { return false };
+    let ends_prompt = |word: &str| word.ends_with(['$', '#', '>', '%']);
+    let name = first.split(['#', '>', '$']).next().unwrap_or(first);
+    matches!(first, "$" | ">" | "%")
+        || (name.len() < first.len() && !name.is_empty() && !name.contains([',', ';', '"', '|']))
+        || (first.starts_with(['[', '('])
+            && words.take(2).any(|word| word.contains('#') || ends_prompt(word)))
+        || (first.starts_with(['[', '{']) && first.ends_with([']', '}']))
+}
+
+/// A line of dashes and the like, or of nothing.
+pub(crate) fn is_rule(line: &str) -> bool {
+    line.bytes().all(|b| b" \t-+=_|:,;\"".contains(&b))
+}
+
+/// A comment, a prompt, a log message, a title or a total: text around a table.
+pub(crate) fn is_remark(line: &str) -> bool {
+    const WORDS: [&str; 14] = [
+        "total",
+        "totals",
+        "found",
+        "entries",
+        "entry",
+        "count",
+        "addresses",
+        "address",
+        "table",
+        "displayed",
+        "legend",
+        "rows",
+        "show",
+        "display",
+    ];
+    let is_log_tag = |word: &str| word.starts_with('%') && word.ends_with(':');
+    line.trim_ascii_start().starts_with(['#', '!'])
+        || is_prompt(line)
+        || line.split_ascii_whitespace().any(is_log_tag)
+        || line.split(|c: char| !c.is_alphanumeric()).any(|word| is_any(word, &WORDS))
+}
+
+/// Whether the text before its first address makes a line a comment, a prompt, a log message or a
+/// label such as `Base MAC: ...`, and not a row.
+pub(crate) fn is_about_address(line: &str) -> bool {
+    let is_label = |word: &str| word.ends_with(':') || is_any(word, &["=", "show", "display"]);
+    let mut before =
+        line.split_ascii_whitespace().take_while(|word| !words(word).any(resembles_mac));
+    let start = line.trim_ascii_start();
+    // A lone `#` is also a mark in Cisco's margin, but there it has a VLAN after it.
+    let is_comment = start.starts_with('#') && !words(start).nth(1).is_some_and(is_number);
+    is_comment || (before.clone().next().is_some() && is_prompt(line)) || before.any(is_label)
+}
+
+/// The words of a line in any format.
+pub(crate) fn words(line: &str) -> impl Iterator<Item = &str> {
+    line.split([' ', '\t', ',', ';', '|', '"']).filter(|word| !word.is_empty())
+}
