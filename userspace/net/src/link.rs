@@ -31,6 +31,9 @@ pub struct Link {
     pub up: bool,
     /// Whether it is up and has a carrier.
     pub carrier: bool,
+    /// Whether the kernel has acted on the carrier, so that frames can leave. Drivers that do not
+    /// report a carrier never get this far.
+    pub operational: bool,
     /// The flag that `ip link set promisc` changes. A packet capture does not set it.
     pub promiscuous: bool,
     /// The bridge or bond that it belongs to.
@@ -86,6 +89,7 @@ impl Link {
             mtu: attributes.u32(libc::IFLA_MTU)?,
             up: flags & libc::IFF_UP != 0,
             carrier: flags & libc::IFF_LOWER_UP != 0,
+            operational: attributes.bytes(libc::IFLA_OPERSTATE) == Some(&[libc::IF_OPER_UP as u8]),
             promiscuous: flags & libc::IFF_PROMISC != 0,
             master: attributes.u32(libc::IFLA_MASTER),
             // The first is left out where programs are attached in several modes.
