@@ -1,0 +1,25 @@
+//! The driver of the FPGA NIC in `fpga/`. A [`Mirror`] keeps the NIC's cells and ports equal to
+//! the switch's, from a thread of its own, and passes on the sources that the NIC reports.
+//! `docs/fpga.md` describes the registers.
+
+#![warn(missing_docs)]
+
+mod backlog;
+mod bus;
+mod error;
+mod mapped;
+mod mirror;
+mod nic;
+mod port;
+mod registers;
+pub mod sim;
+mod socket;
+mod status;
+mod target;
+mod worker;
+
+pub use error::Error;
+pub use mirror::Mirror;
+pub use port::PortState;
+pub use status::{Counters, Event, Status};
+pub use target::{ParseTargetError, Target};

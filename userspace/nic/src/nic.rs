@@ -1,0 +1,152 @@
+//! One NIC, driven through its registers.
+
+use xorfib_layout::{Code, Key, LAYOUT_VERSION, PortId};
+
+use crate::{
+    Error, Event,
+    backlog::{Capacity, Change, Image, Table},
+    bus::{
+        Access::{self, Read, Write},
+        Bus,
+    },
+    port,
+    registers::{IDENTITY, MAP_VERSION, Register, Register::*},
+};
+
+/// Clocks for which the NIC goes on serving without word from the driver.
+const LEASE_CLOCKS: u32 = 1 << 30;
+
+/// The most reports fetched at once.
+const MAX_REPORTS: u32 = 4096;
+
+pub struct Nic {
+    bus: Box<dyn Bus>,
+    pub capacity: Capacity,
+    /// A reset clears the NIC's copy of this, and so shows at the end of the next batch.
+    session: u32,
+    /// Cells in each array of the loaded table.
+    segment: u32,
+}
+
+impl Nic {
+    /// Puts the NIC into bypass. Nothing is written to a device that is not ours.
+    pub fn open(mut bus: Box<dyn Bus>) -> Result<Self, Error> {
+        match read(&mut *bus, [Identity])? {
+            [IDENTITY] => {}
+            [other] => return Err(Error::NotOurs(other)),
+        }
+        let session = fastrand::u32(1..u32::MAX);
+        bus.run(&[Write(Session, session)])?;
+        let [map, layout] = read(&mut *bus, [MapVersion, LayoutVersion])?;
+        let versions = [("register map", map, MAP_VERSION), ("layout", layout, LAYOUT_VERSION)];
+        if let Some(&(what, nic, agent)) = versions.iter().find(|(_, nic, agent)| nic != agent) {
+            return Err(Error::Version { what, nic, agent });
+        }
+        let [depth, cell_bits, ports, patch_cells] =
+            read(&mut *bus, [Depth, CellBits, Ports, PatchCells])?;
+        let capacity = Capacity { depth, cell_bits, ports, patch_cells: patch_cells.max(1) };
+        Ok(Self { bus, capacity, session, segment: 1 })
+    }
+
+    /// Leaves every frame to the host, until the next load.
+    pub fn bypass(&mut self) -> Result<(), Error> {
+        // Writing the session would hide a reset that came before.
+        self.run(vec![Write(Serve, 0)]).map(drop)
+    }
+
+    /// Replaces all that the NIC holds. It is in bypass meanwhile.
+    pub fn load(&mut self, image: &Image) -> Result<(), Error> {
+        let Table { geometry, cells } = &image.table;
+        self.segment = geometry.segment;
+        let mut batch = vec![
+            Write(Serve, 0),
+            Write(SeedLow, geometry.seed as u32),
+            Write(SeedHigh, (geometry.seed >> 32) as u32),
+            Write(Segment, geometry.segment),
+            Write(CellMask, geometry.max_value()),
+            Write(VlanAware, image.vlan_aware.into()),
+        ];
+        for id in (0..=u16::MAX).take(self.capacity.ports as usize).map(PortId) {
+            port::change(id, None, image.ports.get(&id), &mut batch);
+        }
+        self.run(batch)?;
+        let step = self.capacity.patch_cells;
+        for array in [0, 1, 2].map(|array| array * self.segment) {
+            let end = array + self.segment;
+            for first in (array..end).step_by(step as usize) {
+                let run = first..end.min(first.saturating_add(step));
+                let mut batch = vec![self.select(first)];
+                batch.extend(run.map(|cell| Write(CellData, geometry.read(cells, cell))));
+                batch.push(Write(Commit, 0));
+                self.run(batch)?;
+            }
+        }
+        self.run(vec![Write(Lease, LEASE_CLOCKS), Write(Serve, self.session)]).map(drop)
+    }
+
+    pub fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
+        for changes in changes.chunks(256) {
+            let mut batch = Vec::new();
+            for change in changes {
+                match change {
+                    Change::Patch(writes) => {
+                        for &(cell, value) in writes {
+                            batch.extend([self.select(cell), Write(CellData, value)]);
+                        }
+                        batch.push(Write(Commit, 0));
+                    }
+                    Change::Port { id, old, new } => {
+                        port::change(*id, old.as_deref(), new.as_deref(), &mut batch);
+                    }
+                }
+            }
+            self.run(batch)?;
+        }
+        Ok(())
+    }
+
+    pub fn lookup(&mut self, keys: &[Key]) -> Result<Vec<Code>, Error> {
+        let ask = |&Key(key)| {
+            [Write(KeyLow, key as u32), Write(KeyHigh, (key >> 32) as u32), Read(KeyCode)]
+        };
+        Ok(self.run(keys.iter().flat_map(ask).collect())?.into_iter().map(Code).collect())
+    }
+
+    /// Renews the lease, and takes the waiting reports.
+    pub fn reports(&mut self) -> Result<Vec<Event>, Error> {
+        let count = self.run(vec![Write(Lease, LEASE_CLOCKS), Read(ReportCount)])?[0];
+        if count == 0 {
+            return Ok(Vec::new());
+        }
+        let one = [ReportKeyLow, ReportKeyHigh, ReportPort].map(Read);
+        let words = self.run(one.repeat(count.min(MAX_REPORTS) as usize))?;
+        let report = |&[low, high, port]: &[u32; 3]| Event::Seen {
+            key: Key(u64::from(high) << 32 | u64::from(low)),
+            port: PortId(port as u16),
+        };
+        Ok(words.as_chunks().0.iter().map(report).collect())
+    }
+
+    /// The counters, in the order of [`crate::Counters`].
+    pub fn counters(&mut self) -> Result<[u32; 6], Error> {
+        let counters = [Bypassed, Forwarded, Flooded, Dropped, Local, ReportsLost];
+        let values = self.run(counters.map(Read).into())?;
+        Ok(std::array::from_fn(|i| values[i]))
+    }
+
+    fn select(&self, cell: u32) -> Access {
+        Write(CellIndex, ((cell / self.segment) << 30) | (cell % self.segment))
+    }
+
+    /// Runs a batch, and proves that all of it reached a NIC that has not been reset.
+    fn run(&mut self, mut batch: Vec<Access>) -> Result<Vec<u32>, Error> {
+        batch.push(Read(Session));
+        let mut values = self.bus.run(&batch)?;
+        if values.pop() == Some(self.session) { Ok(values) } else { Err(Error::Reset) }
+    }
+}
+
+fn read<const N: usize>(bus: &mut dyn Bus, registers: [Register; N]) -> Result<[u32; N], Error> {
+    let values = bus.run(&registers.map(Read))?;
+    Ok(std::array::from_fn(|i| values[i]))
+}

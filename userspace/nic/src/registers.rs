@@ -1,0 +1,50 @@
+//! The register map of `fpga/rtl/xorfib_control.v`.
+
+/// What [`Register::Identity`] reads.
+pub const IDENTITY: u32 = u32::from_be_bytes(*b"XFIB");
+
+/// The version of this map. The first four registers are the same in every version.
+pub const MAP_VERSION: u32 = 1;
+
+/// The bytes of address space that the registers take.
+pub const WINDOW: usize = 0x100;
+
+/// A register, by its offset in bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Register {
+    Identity = 0x00,
+    MapVersion = 0x04,
+    LayoutVersion = 0x08,
+    Session = 0x0c,
+    Depth = 0x10,
+    CellBits = 0x14,
+    Ports = 0x18,
+    PatchCells = 0x1c,
+    Serve = 0x20,
+    Lease = 0x24,
+    SeedLow = 0x28,
+    SeedHigh = 0x2c,
+    Segment = 0x30,
+    CellMask = 0x34,
+    VlanAware = 0x38,
+    CellIndex = 0x40,
+    CellData = 0x44,
+    Commit = 0x48,
+    KeyLow = 0x50,
+    KeyHigh = 0x54,
+    KeyCode = 0x58,
+    PortIndex = 0x60,
+    PortFlags = 0x64,
+    PortVlans = 0x68,
+    ReportCount = 0x70,
+    ReportKeyLow = 0x74,
+    ReportKeyHigh = 0x78,
+    ReportPort = 0x7c,
+    Bypassed = 0x80,
+    Forwarded = 0x84,
+    Flooded = 0x88,
+    Dropped = 0x8c,
+    Local = 0x90,
+    ReportsLost = 0x94,
+}

@@ -1,0 +1,232 @@
+//! The driver's thread: it finds the NIC, brings it up to date and listens to it.
+
+use std::{
+    mem,
+    sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, mpsc},
+    time::{Duration, Instant},
+};
+
+use xorfib_layout::{Code, Key};
+
+use crate::{
+    Counters, Error, Event, Target,
+    backlog::{Backlog, Work},
+    nic::Nic,
+};
+
+/// The pause between two looks at an idle NIC's reports.
+const POLL: Duration = Duration::from_millis(10);
+
+/// With this many reports in one round, the next follows at once.
+const BUSY_REPORTS: usize = 64;
+
+/// The pause between two tries to reach a NIC.
+const RETRY: Duration = Duration::from_millis(100);
+
+/// How long a NIC that is out of reach may go on forwarding: its lease, at 110 MHz or more.
+const LEASE: Duration = Duration::from_secs(10);
+
+/// Keys for the NIC's lookup register.
+pub struct Question {
+    pub keys: Vec<Key>,
+    pub reply: mpsc::Sender<Result<Vec<Code>, Error>>,
+}
+
+/// What a mirror and its thread share. Nobody holds the lock during I/O.
+pub struct Shared {
+    state: Mutex<State>,
+    pub changed: Condvar,
+}
+
+pub struct State {
+    pub backlog: Backlog,
+    pub questions: Vec<Question>,
+    /// The backlog's revision that the NIC is known to serve.
+    pub served: Option<u64>,
+    pub problem: Option<Error>,
+    pub loads: u64,
+    pub counters: Counters,
+    pub stopping: bool,
+    pub stopped: bool,
+}
+
+impl Shared {
+    pub fn new() -> Self {
+        let state = State {
+            backlog: Backlog::new(),
+            questions: Vec::new(),
+            served: None,
+            problem: None,
+            loads: 0,
+            counters: Counters::default(),
+            stopping: false,
+            stopped: false,
+        };
+        Self { state: Mutex::new(state), changed: Condvar::new() }
+    }
+
+    pub fn lock(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Returns when `done`, or after `limit`.
+    pub fn wait(&self, limit: Duration, done: impl Fn(&State) -> bool) {
+        drop(self.changed.wait_timeout_while(self.lock(), limit, |state| !done(state)));
+    }
+}
+
+/// A NIC that is within reach.
+struct Link {
+    nic: Nic,
+    counters: [u32; 6],
+    serving: bool,
+}
+
+pub struct Worker {
+    target: Target,
+    shared: Arc<Shared>,
+    on_event: Box<dyn FnMut(Event) + Send>,
+    link: Option<Link>,
+    /// When a serving NIC went out of reach.
+    lost_at: Option<Instant>,
+}
+
+impl Worker {
+    pub fn new(
+        target: Target,
+        shared: Arc<Shared>,
+        on_event: Box<dyn FnMut(Event) + Send>,
+    ) -> Self {
+        Self { target, shared, on_event, link: None, lost_at: None }
+    }
+
+    pub fn run(mut self) {
+        while !self.shared.lock().stopping {
+            // Taken before the work, so that the answers reflect all that came before them.
+            let questions = mem::take(&mut self.shared.lock().questions);
+            let pause = self.round(&questions).unwrap_or_else(|error| {
+                self.lose_link(&error);
+                refuse(&questions, &error);
+                RETRY
+            });
+            self.shared.wait(pause, |state| {
+                let behind = state.served.is_some_and(|served| served != state.backlog.revision());
+                behind || state.stopping || !state.questions.is_empty()
+            });
+        }
+    }
+
+    /// Returns how long the next round can wait.
+    fn round(&mut self, questions: &[Question]) -> Result<Duration, Error> {
+        let mut link = match self.link.take() {
+            Some(link) => link,
+            None => self.connect()?,
+        };
+        let outcome = self.tend(&mut link, questions);
+        self.link = Some(link);
+        outcome
+    }
+
+    fn connect(&mut self) -> Result<Link, Error> {
+        let mut nic = Nic::open(self.target.open()?)?;
+        // Old reports may use the port numbers of an earlier agent.
+        nic.reports()?;
+        let counters = nic.counters()?;
+        self.lost_at = None;
+        (self.on_event)(Event::ReportsLost);
+        Ok(Link { nic, counters, serving: false })
+    }
+
+    fn tend(&mut self, link: &mut Link, questions: &[Question]) -> Result<Duration, Error> {
+        // Before any port's number is given to another.
+        let reports = link.nic.reports()?;
+        let pause = if reports.len() < BUSY_REPORTS { POLL } else { Duration::ZERO };
+        reports.into_iter().for_each(&mut self.on_event);
+
+        let mut state = self.shared.lock();
+        let (revision, work) = (state.backlog.revision(), state.backlog.take(link.nic.capacity));
+        drop(state);
+        let loading = matches!(work, Ok(Work::Load(_)));
+        match &work {
+            Ok(Work::Load(image)) => link.nic.load(image)?,
+            Ok(Work::Apply(changes)) => link.nic.apply(changes)?,
+            Err(_) => link.nic.bypass()?,
+        }
+        link.serving = work.is_ok();
+        self.count(link, loading)?;
+
+        if let Err(refusal) = work {
+            self.publish(Err(&refusal));
+            refuse(questions, &refusal);
+            return Ok(POLL);
+        }
+        self.publish(Ok(revision));
+        for question in questions {
+            let _ = question.reply.send(Ok(link.nic.lookup(&question.keys)?));
+        }
+        Ok(pause)
+    }
+
+    fn count(&mut self, link: &mut Link, loaded: bool) -> Result<(), Error> {
+        let now = link.nic.counters()?;
+        let mut state = self.shared.lock();
+        let before = state.counters;
+        state.counters.advance(mem::replace(&mut link.counters, now), now);
+        state.loads += u64::from(loaded);
+        let after = state.counters;
+        drop(state);
+        // A lasting bypass does not count: the host sees those frames, and ageing must go on.
+        if after.reports_lost > before.reports_lost || (loaded && after.bypassed > before.bypassed)
+        {
+            (self.on_event)(Event::ReportsLost);
+        }
+        Ok(())
+    }
+
+    fn lose_link(&mut self, error: &Error) {
+        if self.link.take().is_some_and(|link| link.serving) {
+            self.lost_at = Some(Instant::now());
+        }
+        self.shared.lock().backlog.start_over();
+        self.publish(Err(error));
+        if self.lost_at.is_some_and(|at| at.elapsed() < LEASE) {
+            (self.on_event)(Event::ReportsLost);
+        }
+    }
+
+    /// Records the revision that the NIC serves, or why it serves none, and logs what is new.
+    fn publish(&self, outcome: Result<u64, &Error>) {
+        let mut state = self.shared.lock();
+        let was_serving = mem::replace(&mut state.served, outcome.ok()).is_some();
+        let old_problem = mem::replace(&mut state.problem, outcome.err().cloned());
+        drop(state);
+        match outcome {
+            Ok(_) if !was_serving => tracing::info!("FPGA {}: serving the table", self.target),
+            Err(problem) if old_problem.as_ref() != Some(problem) && *problem != Error::NoTable => {
+                tracing::warn!("FPGA {}: {problem}", self.target);
+            }
+            _ => {}
+        }
+    }
+}
+
+// In `drop`, so that it also happens if `on_event` panics.
+impl Drop for Worker {
+    fn drop(&mut self) {
+        if let Some(mut link) = self.link.take() {
+            // Failing that, the lease runs out.
+            let _ = link.nic.bypass();
+        }
+        let mut state = self.shared.lock();
+        (state.served, state.stopped) = (None, true);
+        state.questions.clear();
+        self.shared.changed.notify_all();
+    }
+}
+
+fn refuse(questions: &[Question], error: &Error) {
+    for question in questions {
+        // The asker may have its answer already, or have given up.
+        let _ = question.reply.send(Err(error.clone()));
+    }
+}
