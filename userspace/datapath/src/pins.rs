@@ -1,0 +1,185 @@
+//! The pin folder, which keeps a switch forwarding while no agent runs.
+//!
+//! ```text
+//! version -> 1            notes are symbolic links, the only data that a bpffs holds
+//! netns -> 4097           the cookie of the switch's network namespace
+//! maps/NAME
+//! ports/IFINDEX/tc        a tcx link; or the note `clsact`
+//! ports/IFINDEX/xdp       an XDP link
+//! ports/IFINDEX/was-NAME  -> on | off: a setting to restore
+//! ```
+//!
+//! The notes live here and not in the store because, like the settings, they end at a reboot.
+
+use std::{
+    fs::{self, File, TryLockError},
+    io::{self, ErrorKind},
+    os::unix::fs::{DirBuilderExt, symlink},
+    path::{Path, PathBuf},
+};
+
+use anyhow::{Context, Result, bail, ensure};
+use rustix::{
+    mount::MountFlags,
+    net::{AddressFamily, SocketType},
+};
+
+use crate::{Maps, Table, link::Link};
+
+const VERSION: &str = "1";
+const BPF_FS_MAGIC: u32 = 0xcafe_4a11;
+const SYSTEM_BPFFS: &str = "/sys/fs/bpf";
+
+/// The pin folder, locked against other agents.
+pub struct Pins {
+    dir: PathBuf,
+    _lock: File,
+}
+
+impl Pins {
+    pub fn open(dir: &Path) -> Result<Self> {
+        Self::lock(dir).with_context(|| format!("pin folder {}", dir.display()))
+    }
+
+    fn lock(dir: &Path) -> Result<Self> {
+        let dir = std::path::absolute(dir)?;
+        if dir.starts_with(SYSTEM_BPFFS) && !is_bpffs(Path::new(SYSTEM_BPFFS)) {
+            rustix::mount::mount("bpf", SYSTEM_BPFFS, "bpf", MountFlags::empty(), c"mode=0700")
+                .with_context(|| format!("cannot mount a bpffs on {SYSTEM_BPFFS}"))?;
+        }
+        ensure!(
+            dir.ancestors().find(|folder| folder.exists()).is_some_and(is_bpffs),
+            "it is not on a BPF file system; mount one with `mount -t bpf bpf FOLDER`"
+        );
+        create_dir(&dir).context("cannot create it (a bpffs allows no dot in a name)")?;
+        let lock = File::open(&dir)?;
+        match lock.try_lock() {
+            Err(TryLockError::WouldBlock) => {
+                bail!("another fibd is using it; stop that one first, or choose another --name")
+            }
+            other => other?,
+        }
+        let pins = Self { dir, _lock: lock };
+        if let Some(version) = read_note(&pins.dir.join("version")).filter(|found| found != VERSION) {
+            bail!("it has format {version}, and this fibd knows only {VERSION}; use the newer fibd");
+        }
+        pins.claim_namespace()?;
+        write_note(&pins.dir.join("version"), VERSION)?;
+        Ok(pins)
+    }
+
+    /// Interface indices mean something only within one namespace.
+    fn claim_namespace(&self) -> Result<()> {
+        let socket = rustix::net::socket(AddressFamily::UNIX, SocketType::DGRAM, None)?;
+        let cookie = netns_cookie(&socket)?.to_string();
+        let path = self.dir.join("netns");
+        if read_note(&path).is_some_and(|found| found != cookie) {
+            let attached = |&index: &u32| {
+                Link::open(&self.port(index).join("tc")).is_ok_and(|link| link.is_attached())
+            };
+            ensure!(
+                !self.ports().iter().any(attached),
+                "it belongs to a switch in another network namespace; run fibd there, or choose another --name"
+            );
+            remove(&self.dir.join("ports"))?;
+            remove(&path)?;
+        }
+        Ok(write_note(&path, &cookie)?)
+    }
+
+    /// Replaces the pinned maps.
+    pub fn pin_maps(&self, maps: &Maps, table: &Table) -> Result<()> {
+        create_dir(&self.dir.join("maps"))?;
+        for (name, map) in maps.named().into_iter().chain([("table", table.map())]) {
+            remove(&self.map(name))?;
+            map.pin(self.map(name)).with_context(|| format!("cannot pin the {name} map"))?;
+        }
+        Ok(())
+    }
+
+    /// The indices of the interfaces that have anything pinned.
+    pub fn ports(&self) -> Vec<u32> {
+        names(&self.dir.join("ports")).filter_map(|name| name.parse().ok()).collect()
+    }
+
+    /// Notes what a setting of the interface was, unless that is noted already.
+    pub fn remember(&self, ifindex: u32, setting: &str, was: bool) -> Result<()> {
+        let path = self.port(ifindex).join(format!("was-{setting}"));
+        Ok(write_note(&path, if was { "on" } else { "off" })?)
+    }
+
+    pub fn remembered(&self, ifindex: u32) -> Vec<(String, bool)> {
+        let port = self.port(ifindex);
+        names(&port)
+            .filter_map(|name| {
+                let was = read_note(&port.join(&name))? == "on";
+                Some((name.strip_prefix("was-")?.to_owned(), was))
+            })
+            .collect()
+    }
+
+    /// Removes what is pinned and noted for the interface.
+    pub fn forget(&self, ifindex: u32) -> Result<()> {
+        Ok(remove(&self.port(ifindex))?)
+    }
+
+    /// Removes everything of ours, and the folder too if that empties it.
+    pub fn remove_all(&self) -> Result<()> {
+        for name in ["ports", "maps", "netns", "version"] {
+            remove(&self.dir.join(name))?;
+        }
+        let _ = fs::remove_dir(&self.dir);
+        Ok(())
+    }
+
+    pub(crate) fn map(&self, name: &str) -> PathBuf {
+        self.dir.join("maps").join(name)
+    }
+
+    pub(crate) fn port(&self, ifindex: u32) -> PathBuf {
+        self.dir.join("ports").join(ifindex.to_string())
+    }
+}
+
+#[allow(unsafe_code)]
+fn netns_cookie(socket: &impl std::os::fd::AsRawFd) -> io::Result<u64> {
+    const SO_NETNS_COOKIE: libc::c_int = 71;
+    let (mut cookie, mut len) = (0_u64, 8);
+    // SAFETY: the kernel writes at most `len` bytes to `cookie`.
+    let result = unsafe {
+        let cookie = (&raw mut cookie).cast();
+        libc::getsockopt(socket.as_raw_fd(), libc::SOL_SOCKET, SO_NETNS_COOKIE, cookie, &mut len)
+    };
+    if result == 0 { Ok(cookie) } else { Err(io::Error::last_os_error()) }
+}
+
+fn is_bpffs(path: &Path) -> bool {
+    rustix::fs::statfs(path).is_ok_and(|fs| fs.f_type as u32 == BPF_FS_MAGIC)
+}
+
+fn names(dir: &Path) -> impl Iterator<Item = String> {
+    let entries = fs::read_dir(dir).into_iter().flatten().flatten();
+    entries.filter_map(|entry| entry.file_name().into_string().ok())
+}
+
+pub(crate) fn create_dir(dir: &Path) -> io::Result<()> {
+    fs::DirBuilder::new().recursive(true).mode(0o700).create(dir)
+}
+
+pub(crate) fn read_note(path: &Path) -> Option<String> {
+    fs::read_link(path).ok()?.into_os_string().into_string().ok()
+}
+
+/// An existing note stays as it is.
+pub(crate) fn write_note(path: &Path, text: &str) -> io::Result<()> {
+    symlink(text, path).or_else(|error| allow(ErrorKind::AlreadyExists, error))
+}
+
+pub(crate) fn remove(path: &Path) -> io::Result<()> {
+    let removed = if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) };
+    removed.or_else(|error| allow(ErrorKind::NotFound, error))
+}
+
+fn allow(kind: ErrorKind, error: io::Error) -> io::Result<()> {
+    if error.kind() == kind { Ok(()) } else { Err(error) }
+}

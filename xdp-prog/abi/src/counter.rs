@@ -1,0 +1,48 @@
+//! What the programs count, for each CPU and port.
+
+use xorfib_layout::{MAX_PORTS, PortId};
+
+/// Every frame that arrives on a port adds to exactly one of `Forwarded` to `Isolated` there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Counter {
+    /// Sent on by a table hit.
+    Forwarded,
+    Flooded,
+    /// Left to the host's stack, or to the bridge.
+    Passed,
+    /// Too short for its headers.
+    Malformed,
+    /// From a multicast or all-zero address.
+    BadSource,
+    /// In a VLAN that the port is not in.
+    BadVlan,
+    /// To the port that it came from, or a pause frame.
+    Filtered,
+    /// Between two isolated ports.
+    Isolated,
+    /// Handed to this port to send.
+    Sent,
+    /// Larger than this port's MTU allows.
+    TooBig,
+    /// Refused by this port: no carrier, no device or a full queue.
+    SendFailed,
+    Reported,
+    /// Reports that found no room.
+    ReportsLost,
+    /// Lookups that gave up because patches kept arriving.
+    Unsettled,
+    /// Not a count: how much of a crowded ring the port has lately used.
+    Share,
+}
+
+impl Counter {
+    /// Two cache lines.
+    pub const WORDS_PER_PORT: usize = 16;
+    pub const WORDS_PER_CPU: usize = MAX_PORTS * Self::WORDS_PER_PORT;
+
+    /// Its place among one CPU's words.
+    #[inline(always)]
+    pub const fn word(self, port: PortId) -> usize {
+        port.index() * Self::WORDS_PER_PORT + self as usize
+    }
+}

@@ -1,0 +1,44 @@
+//! The memory that the agent and the eBPF programs share, and the rules for using it.
+//!
+//! Each map is one flat array of 64-bit words, so that the programs address it directly and the
+//! agent writes it through `mmap`.
+
+#![cfg_attr(not(test), no_std)]
+
+mod counter;
+mod port;
+pub mod query;
+pub mod redo;
+mod slot;
+pub mod state;
+
+pub use counter::Counter;
+pub use port::{Membership, Port};
+pub use slot::Slot;
+
+/// A source that the agent should hear about: new, moved or probed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(C)]
+pub struct Report {
+    pub key: xorfib_layout::Key,
+    pub port: u32,
+    /// `CLOCK_MONOTONIC` in units of `1 << TIME_SHIFT` nanoseconds, wrapping.
+    pub time: u32,
+}
+
+impl Report {
+    pub const TIME_SHIFT: u32 = 10;
+    /// Room for 87,000 reports.
+    pub const RING_BYTES: u32 = 2 << 20;
+}
+
+/// What the benchmark object and its driver agree on.
+pub mod bench {
+    use xorfib_layout::{Key, Mac};
+
+    /// The benchmark's `index`th key. Even keys send and odd keys receive.
+    #[inline(always)]
+    pub const fn key(index: u32) -> Key {
+        Key::new(Mac::from_u64(0x0200_0000_0000 | index as u64), None)
+    }
+}

@@ -1,0 +1,43 @@
+//! Values that the loader writes into the programs' instructions.
+//!
+//! A program names a slot by loading the 64-bit immediate [`Slot::marker`]. The loader replaces it
+//! with a constant, or with a map's address. The verifier then removes the code of features that
+//! are off and proves every cell index in bounds, and no frame pays for a map lookup.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u32)]
+pub enum Slot {
+    Seed,
+    /// Cells in each of the three arrays.
+    Segment,
+    CellBits,
+    /// How far to shift a cell's index to get its offset in bytes.
+    CellShift,
+    VlanAware,
+    /// Whether a Linux bridge takes every frame that the table does not forward.
+    Bridged,
+    Trace,
+    /// The highest number that a CPU can have.
+    LastCpu,
+    /// The address of the redo log and the cells: see [`crate::redo`].
+    Table,
+    /// The address of the words in [`crate::state`].
+    State,
+    /// The address of the [`crate::Membership`] words.
+    Vlans,
+    /// The address of the [`crate::Counter`] words.
+    Counters,
+    /// The ring buffer of [`crate::Report`]s.
+    Reports,
+    /// The device map, from port number to interface.
+    Devices,
+}
+
+impl Slot {
+    /// The upper half of every marker.
+    pub const MAGIC: u32 = 0x7af1_b510;
+
+    pub const fn marker(self) -> u64 {
+        (Self::MAGIC as u64) << 32 | self as u64
+    }
+}

@@ -1,0 +1,154 @@
+//! The forwarding decision, in the order of the bridge's `br_handle_frame()`.
+
+use aya_ebpf::helpers::generated::bpf_ktime_get_coarse_ns;
+use xorfib_abi::{Counter, Port, state};
+use xorfib_layout::{Code, Key, Mac, PortId};
+
+use crate::{
+    ports::{self, Counters},
+    report::report,
+    table::Fib,
+};
+
+/// 01:80:c2:00:00:00, the first of the sixteen addresses that 802.1D keeps on their link.
+const SPANNING_TREE: u64 = 0x0180_c200_0000;
+const PAUSE: u64 = SPANNING_TREE + 1;
+
+pub const ETHERNET_HEADER: usize = 14;
+
+/// What the decision needs of a frame.
+pub struct Frame {
+    pub from: PortId,
+    pub source: Mac,
+    pub destination: Mac,
+    /// The VLAN ID of its 802.1Q tag; zero for none, and always on a VLAN-unaware switch.
+    pub vid: u16,
+}
+
+impl Frame {
+    /// # Safety
+    ///
+    /// An Ethernet header must lie at `data`.
+    #[inline(always)]
+    pub unsafe fn new(from: PortId, data: usize, vid: u16) -> Self {
+        // SAFETY: the caller checked the length, and packet loads need no alignment.
+        let (head, tail) = unsafe {
+            (u64::from_be(*(data as *const u64)), u32::from_be(*((data + 8) as *const u32)))
+        };
+        let source = Mac::from_u64(head << 32 | u64::from(tail));
+        Self { from, source, destination: Mac::from_u64(head >> 16), vid }
+    }
+}
+
+/// A port that a frame is to leave by.
+#[derive(Clone, Copy)]
+pub struct Exit {
+    pub id: PortId,
+    pub port: Port,
+    pub tagged: bool,
+}
+
+impl Exit {
+    /// `id`, if it is a live port of the VLAN.
+    #[inline(always)]
+    pub fn new(id: PortId, vid: u16) -> Option<Self> {
+        let (port, membership) = (ports::get(id), ports::membership(id, vid));
+        let exit = Self { id, port, tagged: membership.is_tagged() };
+        (port.is(Port::LIVE) && membership.is_member()).then_some(exit)
+    }
+
+    /// Whether isolation keeps frames of `from` away from it.
+    #[inline(always)]
+    pub fn shuns(self, from: Port) -> bool {
+        Port(self.port.0 & from.0).is(Port::ISOLATED)
+    }
+}
+
+/// How a hook carries out the decision. Each method returns the program's verdict.
+pub trait Hook {
+    fn forward(&self, frame: &Frame, from: Port, to: Exit, vid: u16) -> u32;
+    fn flood(&self, frame: &Frame, vid: u16) -> u32;
+    /// Leaves the frame to the host's stack, or to the bridge.
+    fn pass(&self, from: PortId) -> u32;
+    fn discard(&self) -> u32;
+
+    /// Drops the frame. A bridge gets it instead, to decide and to count for itself.
+    #[inline(always)]
+    fn refuse(&self, from: PortId, reason: Counter) -> u32 {
+        core::hint::cold_path();
+        if ports::bridged() {
+            return self.pass(from);
+        }
+        Counters::local().add(from, reason);
+        self.discard()
+    }
+}
+
+#[inline(always)]
+pub fn decide<F: Fib>(hook: &impl Hook, frame: &Frame) -> u32 {
+    let from = ports::get(frame.from);
+    if ports::bridged() && !(from.is(Port::LIVE) && leased()) {
+        return hook.pass(frame.from);
+    }
+    if !frame.source.is_host() {
+        return hook.refuse(frame.from, Counter::BadSource);
+    }
+    let vid = if ports::vlan_aware() && frame.vid == 0 { from.pvid() } else { frame.vid };
+    let admitted = ports::membership(frame.from, vid).is_member();
+    // With no spanning tree of its own, a bridge floods other bridges' BPDUs.
+    let link_local = || (PAUSE..SPANNING_TREE + 16).contains(&frame.destination.to_u64());
+    if !admitted {
+        return if link_local() {
+            keep_local(hook, frame)
+        } else {
+            hook.refuse(frame.from, Counter::BadVlan)
+        };
+    }
+
+    let source = Key::with_vid(frame.source, vid);
+    let Some([known, code]) = F::codes(source, Key::with_vid(frame.destination, vid)) else {
+        Counters::local().add(frame.from, Counter::Unsettled);
+        return if link_local() { keep_local(hook, frame) } else { miss(hook, frame, vid) };
+    };
+    if known != Code::new(frame.from, false) && from.is(Port::LEARN) {
+        core::hint::cold_path();
+        if frame.destination.to_u64() != PAUSE {
+            report(source, frame.from.0.into(), known.0.into());
+        }
+        if ports::bridged() {
+            return hook.pass(frame.from);
+        }
+    }
+
+    if frame.destination.is_multicast() {
+        core::hint::cold_path();
+        return if link_local() { keep_local(hook, frame) } else { miss(hook, frame, vid) };
+    }
+    match code.port().and_then(|id| Exit::new(id, vid)) {
+        None => miss(hook, frame, vid),
+        Some(to) if to.id == frame.from => hook.refuse(frame.from, Counter::Filtered),
+        Some(to) if to.shuns(from) => hook.refuse(frame.from, Counter::Isolated),
+        Some(to) => hook.forward(frame, from, to, vid),
+    }
+}
+
+#[inline(always)]
+fn miss(hook: &impl Hook, frame: &Frame, vid: u16) -> u32 {
+    if ports::bridged() { hook.pass(frame.from) } else { hook.flood(frame, vid) }
+}
+
+#[inline(always)]
+fn keep_local(hook: &impl Hook, frame: &Frame) -> u32 {
+    if frame.destination.to_u64() == PAUSE {
+        return hook.refuse(frame.from, Counter::Filtered);
+    }
+    hook.pass(frame.from)
+}
+
+/// Whether the agent has lately vouched that the table follows the bridge.
+#[inline(always)]
+fn leased() -> bool {
+    // SAFETY: the helper has no preconditions.
+    let now = unsafe { bpf_ktime_get_coarse_ns() };
+    now < ports::state().get(state::LEASE)
+}

@@ -1,0 +1,78 @@
+//! The few things that need `unsafe`: load-time values, shared words and loops.
+//!
+//! The verifier proves every access here in bounds before a program may run, which is why these
+//! wrappers can be safe.
+
+use core::{arch::asm, ffi::c_void};
+
+use aya_ebpf::helpers::generated::bpf_loop;
+
+/// The value that the loader gives a [`xorfib_abi::Slot`].
+macro_rules! slot {
+    ($name:ident) => {
+        $crate::memory::immediate::<{ xorfib_abi::Slot::$name.marker() }>()
+    };
+}
+pub(crate) use slot;
+
+#[inline(always)]
+pub fn immediate<const MARKER: u64>() -> u64 {
+    let value;
+    // SAFETY: it only sets a register. Assembly keeps the compiler from folding the marker.
+    unsafe { asm!("{} = {} ll", out(reg) value, const MARKER, options(nomem, nostack)) };
+    value
+}
+
+/// An address within a map that other CPUs and the agent use at the same time.
+#[derive(Clone, Copy)]
+pub struct Shared(pub u64);
+
+impl Shared {
+    #[inline(always)]
+    pub fn get(self, word: usize) -> u64 {
+        // SAFETY: verified; an aligned word is read whole.
+        unsafe { (self.0 as *const u64).add(word).read_volatile() }
+    }
+
+    #[inline(always)]
+    pub fn set(self, word: usize, value: u64) {
+        // SAFETY: verified; an aligned word is written whole.
+        unsafe { (self.0 as *mut u64).add(word).write_volatile(value) }
+    }
+
+    /// The four bytes at `offset`, which need not be aligned.
+    #[inline(always)]
+    pub fn bytes<const BASE: usize>(self, offset: u64) -> u32 {
+        let value: u64;
+        // SAFETY: verified. In assembly, because the compiler would load each byte on its own.
+        unsafe {
+            asm!(
+                "{} = *(u32 *)({} + {})",
+                lateout(reg) value,
+                in(reg) self.0 + offset,
+                const BASE,
+                options(readonly, nostack),
+            );
+        }
+        value as u32
+    }
+
+    /// The same address, but one that the CPU cannot use until it knows `value`.
+    #[inline(always)]
+    pub fn after(self, mut value: u64) -> Self {
+        // SAFETY: it only clears a register. Assembly keeps the compiler from seeing that.
+        unsafe { asm!("{} &= 0", inout(reg) value, options(nostack)) };
+        Self(self.0 + value)
+    }
+}
+
+/// Calls `step` with `0..count` until it returns false. The verifier checks the body once, where
+/// it would walk every turn of a plain loop.
+#[inline(always)]
+pub fn repeat<F: FnMut(u32) -> bool>(count: u32, mut step: F) {
+    extern "C" fn call<F: FnMut(u32) -> bool>(index: u32, step: &mut F) -> i64 {
+        if step(index) { 0 } else { 1 }
+    }
+    // SAFETY: the kernel calls `call` with the pointer to `step`, which outlives the loop.
+    unsafe { bpf_loop(count, call::<F> as *mut c_void, (&raw mut step).cast(), 0) };
+}

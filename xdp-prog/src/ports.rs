@@ -1,0 +1,85 @@
+//! Ports, their VLANs and their counters.
+
+use aya_ebpf::helpers::generated::bpf_get_smp_processor_id;
+use xorfib_abi::{Counter, Membership, Port, state, state::Ingress};
+use xorfib_layout::PortId;
+
+use crate::memory::{Shared, slot};
+
+#[inline(always)]
+pub fn state() -> Shared {
+    Shared(slot!(State))
+}
+
+#[inline(always)]
+pub fn vlan_aware() -> bool {
+    slot!(VlanAware) != 0
+}
+
+#[inline(always)]
+pub fn bridged() -> bool {
+    slot!(Bridged) != 0
+}
+
+/// The number of the port that an interface is.
+#[inline(always)]
+pub fn find(ifindex: u32) -> Option<PortId> {
+    let mut ingress = Ingress(state().get(Ingress::word(ifindex, 0)));
+    if ingress.ifindex() != ifindex {
+        core::hint::cold_path();
+        ingress = Ingress(find_displaced(ifindex));
+    }
+    ingress.port()
+}
+
+#[inline(never)]
+fn find_displaced(ifindex: u32) -> u64 {
+    (1..Ingress::PROBES)
+        .map(|probe| state().get(Ingress::word(ifindex, probe)))
+        .find(|&word| Ingress(word).ifindex() == ifindex)
+        .unwrap_or(u64::MAX)
+}
+
+#[inline(always)]
+pub fn get(id: PortId) -> Port {
+    Port(state().get(state::PORTS + id.index()))
+}
+
+/// Without VLANs, every port takes every frame as it is.
+#[inline(always)]
+pub fn membership(id: PortId, vid: u16) -> Membership {
+    if !vlan_aware() {
+        return Membership::UNTAGGED;
+    }
+    Membership::unpack(Shared(slot!(Vlans)).get(Membership::word(id, vid)), vid)
+}
+
+/// This CPU's counters. Programs run with bottom halves off, so plain additions lose nothing.
+#[derive(Clone, Copy)]
+pub struct Counters(Shared);
+
+impl Counters {
+    #[inline(always)]
+    pub fn local() -> Self {
+        // SAFETY: the helper has no preconditions. Linux 6.10 and later inline it.
+        let cpu = u64::from(unsafe { bpf_get_smp_processor_id() });
+        // No CPU's number is larger; this shows the verifier the bound.
+        let cpu = cpu.min(slot!(LastCpu));
+        Self(Shared(slot!(Counters) + cpu * (Counter::WORDS_PER_CPU as u64 * 8)))
+    }
+
+    #[inline(always)]
+    pub fn get(self, port: PortId, counter: Counter) -> u64 {
+        self.0.get(counter.word(port))
+    }
+
+    #[inline(always)]
+    pub fn set(self, port: PortId, counter: Counter, value: u64) {
+        self.0.set(counter.word(port), value);
+    }
+
+    #[inline(always)]
+    pub fn add(self, port: PortId, counter: Counter) {
+        self.set(port, counter, self.get(port, counter).wrapping_add(1));
+    }
+}
