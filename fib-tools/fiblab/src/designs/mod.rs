@@ -3,14 +3,29 @@
 mod hashmap;
 #[cfg(test)]
 mod model;
+mod vision_paper;
+mod xorfib;
 
 use anyhow::Result;
 
 use crate::compare::{Bench, Subject};
 
 /// Every design, in the order of the report.
-pub static ALL: &[Listing] =
-    &[Listing::of::<hashmap::HashMap>("hashmap", "hashbrown's SwissTable, which stores the keys")];
+pub static ALL: &[Listing] = &[
+    Listing::of::<xorfib::Xorfib>("xorfib", "The switch's own table: three cells, XORed"),
+    Listing::of::<vision_paper::VisionPaper>(
+        "vision-paper",
+        "VisionEmbedder's Algorithm 2, as its paper gives it",
+    ),
+    Listing {
+        variant: true,
+        ..Listing::of::<vision_paper::VisionSimple>(
+            "vision-simple",
+            "VisionEmbedder's random update, at 4 cells per key or more",
+        )
+    },
+    Listing::of::<hashmap::HashMap>("hashmap", "hashbrown's SwissTable, which stores the keys"),
+];
 
 /// A key (the number in a [`xorfib_layout::Key`]) and its value.
 pub type Entry = (u64, u32);
