@@ -6,6 +6,8 @@ use crate::message::{Attributes, Body, field, text};
 
 /// The size of `struct ifinfomsg`.
 const HEADER: usize = 16;
+/// Loopback has this index in every namespace.
+const LOOPBACK: u32 = 1;
 const IFLA_XDP_PROG_ID: u16 = 4;
 const IFLA_XDP_DRV_PROG_ID: u16 = 5;
 const IFLA_XDP_SKB_PROG_ID: u16 = 6;
@@ -65,6 +67,42 @@ pub(crate) fn request(index: u32, flags: u32, mask: u32) -> Body {
 }
 
 impl Link {
+    /// Whether it is an Ethernet NIC, real or emulated. Unlike veth, tap and tunnels, their drivers
+    /// register no link kind; that holds for virtio-net too.
+    pub fn is_physical(&self) -> bool {
+        self.ethernet && self.kind.is_none()
+    }
+
+    /// Why it cannot be a switch port under any hook, and what to do about that.
+    ///
+    /// An XDP program is not judged here, as only the agent knows whether it is its own: see
+    /// [`foreign_xdp_refusal`](Self::foreign_xdp_refusal).
+    pub fn unfit_as_port(&self) -> Option<String> {
+        let name = &self.name;
+        if self.index == LOOPBACK {
+            Some(format!("{name} is the loopback interface; use a NIC, a veth or a tap"))
+        } else if !self.ethernet {
+            Some(format!("{name} does not carry Ethernet frames; use a NIC, a veth or a tap"))
+        } else if self.master.is_some() {
+            Some(format!(
+                "{name} belongs to a bridge, a bond or another master; \
+                 free it with `ip link set dev {name} nomaster`"
+            ))
+        } else {
+            None
+        }
+    }
+
+    /// The cause and the remedy if it runs an XDP program, for a caller that knows the program
+    /// to be someone else's. Only the tc hook can share a port with one.
+    pub fn foreign_xdp_refusal(&self) -> Option<String> {
+        let (name, id) = (&self.name, self.xdp_program?);
+        Some(format!(
+            "{name} already runs XDP program {id}; stop its owner, \
+             remove it with `ip link set dev {name} xdp off`, or use the tc hook"
+        ))
+    }
+
     /// `None` unless `body` describes a whole interface. A bridge announces its ports in link
     /// messages of a family of its own.
     pub(crate) fn parse(body: &[u8]) -> Option<Self> {
@@ -129,6 +167,23 @@ mod tests {
         let name = "a\u{fffd}".to_owned();
         let expected = Link { index: 7, name, mtu: 9000, up: true, ..Link::default() };
         assert_eq!(Link::parse(&message()), Some(expected));
+    }
+
+    #[test]
+    fn only_a_free_ethernet_link_is_fit() {
+        let nic = Link { index: 2, name: "eth0".into(), ethernet: true, ..Link::default() };
+        let veth = Link { kind: Some("veth".into()), xdp_program: Some(9), ..nic.clone() };
+        assert_eq!((nic.is_physical(), nic.unfit_as_port()), (true, None));
+        assert_eq!((veth.is_physical(), veth.unfit_as_port()), (false, None));
+        assert_eq!(nic.foreign_xdp_refusal(), None);
+        assert!(veth.foreign_xdp_refusal().unwrap().contains("XDP program 9"));
+        for (link, cause) in [
+            (Link { index: LOOPBACK, ethernet: false, ..nic.clone() }, "loopback"),
+            (Link { ethernet: false, ..nic.clone() }, "Ethernet"),
+            (Link { master: Some(3), ..nic.clone() }, "eth0 nomaster"),
+        ] {
+            assert!(link.unfit_as_port().unwrap().contains(cause));
+        }
     }
 
     #[test]
