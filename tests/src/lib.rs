@@ -1,0 +1,21 @@
+//! What the end-to-end tests share. They run the real `fibd` and `fibctl`, and need root and
+//! iproute2. Every helper panics where it cannot do its job.
+//!
+//! | Variable | Meaning |
+//! |---|---|
+//! | `CI=true` | A test that would be skipped fails |
+//! | `XORFIB_BIN_DIR` | The folder of the programs. Without it Cargo builds them, or `PATH` has them |
+//! | `XORFIB_SLOWNESS` | Multiplies every time-out, for an emulated machine |
+//! | `XORFIB_KILLS`, `XORFIB_SEED` | The length and the seed of the fault test |
+
+#![warn(missing_docs)]
+
+mod gate;
+mod lan;
+mod outcome;
+mod switch;
+
+pub use gate::{build_programs, can_run, skip};
+pub use lan::{Lan, eventually, mac};
+pub use outcome::{Outcome, run, run_with_input};
+pub use switch::{Entry, Hook, Switch, lines, on_both_hooks, on_one_hook, on_switch_and_bridge};
