@@ -1,5 +1,7 @@
 //! The command line.
 
+use std::path::PathBuf;
+
 use clap::{
     Args, Parser, Subcommand,
     builder::{PossibleValue, PossibleValuesParser, RangedU64ValueParser, TypedValueParser},
@@ -29,19 +31,23 @@ pub struct Cli {
 pub enum Command {
     /// Put the same entries into each table design, and measure space, speed and errors
     #[command(after_help = "Examples:
+  fiblab compare switch.txt --html report.html
+  bridge fdb show | fiblab compare - --value-bits 16
   fiblab -j compare --keys 100000 --pattern sequential --tables hashmap")]
     Compare(Compare),
 }
 
 #[derive(Args)]
 pub struct Compare {
-    /// How many keys to generate
-    #[arg(long, value_name = "N", default_value_t = 1_000_000, value_parser = count(MAX_KEYS))]
-    pub keys: usize,
+    /// A MAC table or a capture, in any form that `fibctl import` reads; - for standard input
+    pub file: Option<PathBuf>,
+    /// How many keys to generate, or to take from the top of FILE [default: 1000000, or all]
+    #[arg(long, value_name = "N", value_parser = count(MAX_KEYS))]
+    pub keys: Option<usize>,
     /// How the generated MACs are spread
     #[arg(long, value_enum, default_value_t = Pattern::Random)]
     pub pattern: Pattern,
-    /// The width of a value, 1 to 32 [default: 8]
+    /// The width of a value, 1 to 32 [default: 8, or the fewest that number FILE's ports]
     #[arg(long, value_name = "L", value_parser = value_parser!(u32).range(1..=32))]
     pub value_bits: Option<u32>,
     /// The density of xorfib and vision-paper; the other designs keep their own
@@ -53,13 +59,17 @@ pub struct Compare {
     /// The designs to measure [default: all but the variants]
     #[arg(long, value_name = "A,B,...", value_delimiter = ',', value_parser = table())]
     pub tables: Vec<&'static Listing>,
+    /// Also write the report as a page with plots
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
     /// Repeat every measurement on this many tables, each with its own hash seed
     #[arg(long, value_name = "N", default_value_t = 3, value_parser = count(1000))]
     pub rounds: usize,
     /// Fill at least this many tables, to count rare rebuilds [default: one a round]
     #[arg(long, value_name = "N", value_parser = count(1_000_000))]
     pub fills: Option<usize>,
-    /// Changes, and delete-and-insert steps, in each round [default: 100000, or 0.1 s of each]
+    /// Changes, and delete-and-insert steps, in each round, for at most 30 s each [default:
+    /// 100000, for at most 0.1 s]
     #[arg(long, value_name = "N", value_parser = count(MAX_KEYS))]
     pub steps: Option<usize>,
     /// Decides the generated keys, the values and the hash seeds

@@ -5,6 +5,7 @@ mod compare;
 mod designs;
 mod keys;
 mod output;
+mod plot;
 mod report;
 
 use std::process::ExitCode;

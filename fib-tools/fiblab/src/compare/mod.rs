@@ -2,9 +2,12 @@
 
 mod bench;
 mod row;
+mod source;
 mod workload;
 
-use anyhow::{Result, ensure};
+use std::{fs, os::unix::fs::MetadataExt, path::Path};
+
+use anyhow::{Context, Result, ensure};
 
 use bench::Phase;
 pub use bench::{Bench, Subject};
@@ -29,7 +32,13 @@ struct Contender {
 }
 
 pub fn run(args: &cli::Compare, json: bool) -> Result<()> {
-    let work = Workload::new(args);
+    let work = Workload::new(args)?;
+    if let Some(page) = &args.html {
+        check_page(page, args.file.as_deref())?;
+    }
+    for note in &work.notes {
+        output::warn(format_args!("{}: {note}", work.source));
+    }
     let mut rows = Vec::new();
     let mut refusals = Vec::new();
     for Contender { design, samples, .. } in measure(args, &work) {
@@ -43,12 +52,37 @@ pub fn run(args: &cli::Compare, json: bool) -> Result<()> {
     } else {
         output::print(&report::text(&work, &rows))?;
     }
+    if let Some(page) = &args.html {
+        fs::write(page, report::html(&work, &rows, &refusals)).with_context(|| unwritable(page))?;
+    }
     // A design that nobody asked for by name does not fail the comparison of the rest.
     ensure!(refusals.is_empty() || args.tables.is_empty(), "{}", refusals.join("; "));
     for refusal in refusals {
         output::warn(format_args!("left out {refusal}"));
     }
     Ok(())
+}
+
+/// Refuses a bad place for the page before the measurements, and not after them.
+fn check_page(page: &Path, input: Option<&Path>) -> Result<()> {
+    let identity = |path: &Path| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
+    let existing = identity(page);
+    ensure!(
+        existing.is_none() || existing != input.and_then(identity),
+        "{} is the table being read; give --html another name",
+        page.display()
+    );
+    let probe = match existing {
+        // Opening a pipe to try it would end its reader.
+        Some(_) if !page.is_file() && !page.is_dir() => Ok(()),
+        Some(_) => fs::File::options().append(true).open(page).map(drop),
+        None => fs::File::create_new(page).and_then(|_| fs::remove_file(page)),
+    };
+    probe.with_context(|| unwritable(page))
+}
+
+fn unwritable(page: &Path) -> String {
+    format!("cannot write the page to {}", page.display())
 }
 
 fn chosen(args: &cli::Compare) -> Vec<&'static Listing> {

@@ -67,6 +67,9 @@ pub struct Row {
     pub update_p50_ns: f64,
     pub update_p99_ns: f64,
     pub update_p999_ns: f64,
+    /// Pairs of `n` and the time that one insert in `n` reaches, for the page.
+    #[serde(skip)]
+    pub update_tail: Vec<(f64, f64)>,
     pub wrong: usize,
     pub fills: u64,
     pub rebuilds: u64,
@@ -110,6 +113,11 @@ impl Row {
             update_p50_ns: latency(0.5),
             update_p99_ns: latency(0.99),
             update_p999_ns: latency(0.999),
+            update_tail: [2.0, 10.0, 1e2, 1e3, 1e4, 1e5]
+                .into_iter()
+                .filter(|&one_in| one_in <= samples.insert_ns.len().max(2) as f64)
+                .map(|one_in| (one_in, latency(1.0 - 1.0 / one_in)))
+                .collect(),
             wrong: samples.wrong,
             fills: samples.fills,
             rebuilds: samples.rebuilds + samples.update_rebuilds,

@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
-use clap::ValueEnum;
+use anyhow::Result;
 use fastrand::Rng;
+use hashbrown::HashSet;
 
+use super::source::Source;
 use crate::{
     cli,
     designs::{Entry, Params},
@@ -14,12 +16,16 @@ use crate::{
 const PROBES: usize = 1 << 20;
 const STRANGERS: usize = 100_000;
 const DEFAULT_STEPS: usize = 100_000;
-/// Some designs rebuild on every update, so the default number of steps has a time limit.
+/// Some designs rebuild on every update, so the steps have a time limit.
 const DEFAULT_PATIENCE: Duration = Duration::from_millis(100);
+const LONGEST_PATIENCE: Duration = Duration::from_secs(30);
 
 pub struct Workload {
     /// Where the entries came from, for the report.
     pub source: String,
+    /// As in [`Source`].
+    pub notes: Vec<String>,
+    pub ports: Vec<(String, u64)>,
     pub params: Params,
     pub threads: usize,
     /// In the order of insertion.
@@ -37,22 +43,27 @@ pub struct Workload {
 }
 
 impl Workload {
-    pub fn new(args: &cli::Compare) -> Self {
+    pub fn new(args: &cli::Compare) -> Result<Self> {
         // Keys, values and hash seeds each take a stream of their own.
         let mut rng = Rng::with_seed(args.seed);
         let mut keys = args.pattern.keys(rng.u64(..));
-        let value_bits = args.value_bits.unwrap_or(8);
-        let max_value = u32::MAX >> (32 - value_bits);
-        let entries: Vec<_> =
-            keys.by_ref().take(args.keys).map(|key| (key, rng.u32(..=max_value))).collect();
-        let pattern = args.pattern.to_possible_value().expect("no pattern is hidden");
+        let Source { name, entries, value_bits, max_value, ports, notes } = match &args.file {
+            Some(path) => Source::read(args, path)?,
+            None => Source::generate(args, keys.by_ref(), &mut rng),
+        };
+        // The generator does not repeat itself, but it may repeat a file.
+        let taken: HashSet<_> = args.file.iter().flat_map(|_| &entries).map(|it| it.0).collect();
+        let mut keys = keys.filter(|key| !taken.contains(key));
 
         let mut queue = entries.clone();
         rng.shuffle(&mut queue);
+        // Newcomers' values are spread as the table's are.
         let newcomers = keys.by_ref().take(args.steps.unwrap_or(DEFAULT_STEPS));
-        queue.extend(newcomers.map(|key| (key, rng.u32(..=max_value))));
-        Self {
-            source: format!("generated MACs ({})", pattern.get_name()),
+        queue.extend(newcomers.map(|key| (key, entries[rng.usize(..entries.len())].1)));
+        Ok(Self {
+            source: name,
+            notes,
+            ports,
             params: Params {
                 keys: entries.len(),
                 value_bits,
@@ -64,9 +75,9 @@ impl Workload {
             probes: (0..PROBES).map(|_| entries[rng.usize(..entries.len())].0).collect(),
             strangers: keys.take(STRANGERS).collect(),
             queue,
-            patience: if args.steps.is_some() { Duration::MAX } else { DEFAULT_PATIENCE },
+            patience: if args.steps.is_some() { LONGEST_PATIENCE } else { DEFAULT_PATIENCE },
             entries,
-        }
+        })
     }
 
     /// The most updates of each kind.

@@ -1,0 +1,83 @@
+//! `fiblab compare`, run as a user runs it.
+
+use std::{
+    fs,
+    path::Path,
+    process::{Command, Output, Stdio},
+};
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+fn compare(folder: &Path, args: &str) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_fiblab"));
+    command.current_dir(folder).args(["compare", "--rounds", "1", "--steps", "50"]);
+    command.args(args.split(' '));
+    command
+}
+
+/// A folder with `table.csv` in it: a key on each port, and a multicast row.
+fn folder(ports: &[&str]) -> TempDir {
+    let folder = TempDir::new().unwrap();
+    let rows =
+        ports.iter().enumerate().map(|(nth, port)| format!("02:00:00:00:00:{nth:02x},{port}\n"));
+    let text = format!("mac,port\n{}01:00:5e:00:00:01,{}\n", rows.collect::<String>(), ports[0]);
+    fs::write(folder.path().join("table.csv"), text).unwrap();
+    folder
+}
+
+fn rows(output: &Output) -> Vec<Value> {
+    assert!(output.status.success(), "{output:?}");
+    serde_json::from_slice(&output.stdout).unwrap()
+}
+
+#[test]
+fn a_file_gives_its_keys_its_width_and_a_page_where_its_text_stays_text() {
+    let folder = folder(&["<script>", "p1", "p2", "p3", "p4"]);
+    fs::rename(folder.path().join("table.csv"), folder.path().join("<img>.csv")).unwrap();
+    let args = "-j <img>.csv --tables hashmap --html page.html";
+    let output = compare(folder.path(), args).output().unwrap();
+    let row = &rows(&output)[0];
+    assert_eq!((&row["keys"], &row["value_bits"]), (&5.into(), &3.into()));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("1 multicast"));
+
+    let page = fs::read_to_string(folder.path().join("page.html")).unwrap();
+    assert!(page.contains("&#60;script&#62;") && page.contains("&#60;img&#62;.csv"));
+    assert!(!page.contains("<script") && !page.contains("<img") && !page.contains("NaN"));
+    assert_eq!(page.matches("<svg").count(), 9);
+}
+
+#[test]
+fn refusals_name_their_cause_and_change_nothing() {
+    let folder = folder(&["p0", "p1", "p2"]);
+    fs::write(folder.path().join("empty.txt"), "").unwrap();
+    let table = fs::read(folder.path().join("table.csv")).unwrap();
+    for (args, status, cause) in [
+        ("absent.txt --html page.html", 1, "absent.txt"),
+        ("empty.txt", 1, "no unicast entries"),
+        ("table.csv --value-bits 1", 1, "use --value-bits 2"),
+        ("table.csv --html ./table.csv", 1, "is the table being read"),
+        ("table.csv --html absent/page.html", 1, "cannot write the page"),
+        ("table.csv --html .", 1, "cannot write the page"),
+        ("--keys 0", 2, "--keys"),
+        ("--value-bits 33", 2, "--value-bits"),
+        ("--cells-per-key nan", 2, "from 1 to 16"),
+        ("--tables cuckoo", 2, "hashmap"),
+    ] {
+        let output = compare(folder.path(), args).output().unwrap();
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert_eq!(output.status.code(), Some(status), "{args}: {message}");
+        assert!(message.contains(cause) && output.stdout.is_empty(), "{args}: {message}");
+    }
+    assert_eq!(fs::read(folder.path().join("table.csv")).unwrap(), table);
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 2);
+}
+
+#[test]
+fn a_reader_that_leaves_is_no_error() {
+    let mut command = compare(Path::new("."), "--keys 10 --tables hashmap");
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    drop(child.stdout.take());
+    let output = child.wait_with_output().unwrap();
+    assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
+}
