@@ -3,7 +3,7 @@
 use std::{
     fs::{self, File},
     os::fd::AsRawFd,
-    path::PathBuf,
+    path::{Path, PathBuf},
     process::{self, Command},
     sync::Arc,
     thread,
@@ -19,13 +19,14 @@ use crate::process::{Step, before_exec};
 
 /// The mount point. It exists wherever BPF does, and covering it hides only the machine's own pins.
 const ROOT: &str = "/sys/fs/bpf";
-const BPFFS: &str = "/sys/fs/bpf/bpffs";
+/// A bpffs holds no ordinary files, so the memory file system is mounted within it.
+const FILES: &str = "/sys/fs/bpf/files";
 /// The agent's socket, as the bed's commands see it.
-pub const CONTROL_SOCKET: &str = "/sys/fs/bpf/control";
+pub const CONTROL_SOCKET: &str = "/sys/fs/bpf/files/control";
 /// The agent's store, as the bed's commands see it.
-pub const STATE_DIR: &str = "/sys/fs/bpf/state";
+pub const STATE_DIR: &str = "/sys/fs/bpf/files/state";
 /// The agent's pins, as the bed's commands see them.
-pub const PIN_DIR: &str = "/sys/fs/bpf/bpffs/switch";
+pub const PIN_DIR: &str = "/sys/fs/bpf/switch";
 
 pub(crate) struct Folder {
     namespace: Arc<File>,
@@ -44,7 +45,7 @@ impl Folder {
         unshare(CloneFlags::CLONE_NEWNS).context("cannot create a mount namespace")?;
         mount(NONE, "/", NONE, MsFlags::MS_REC | MsFlags::MS_SLAVE, NONE)
             .context("cannot keep new mounts private")?;
-        for (kind, path) in [("tmpfs", ROOT), ("bpf", BPFFS)] {
+        for (kind, path) in [("bpf", ROOT), ("tmpfs", FILES)] {
             fs::create_dir_all(path).with_context(|| format!("cannot find or create {path}"))?;
             mount(Some(kind), path, Some(kind), MsFlags::empty(), Some("mode=755"))
                 .with_context(|| format!("cannot mount a {kind} file system"))?;
@@ -58,7 +59,8 @@ impl Folder {
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        let name = name.strip_prefix(ROOT).unwrap_or(name).trim_start_matches('/');
-        format!("/proc/{}/fd/{}/{name}", process::id(), self.root.as_raw_fd()).into()
+        let inside = Path::new(FILES).join(name);
+        let root = PathBuf::from(format!("/proc/{}/fd/{}", process::id(), self.root.as_raw_fd()));
+        root.join(inside.strip_prefix(ROOT).unwrap_or(&inside))
     }
 }
