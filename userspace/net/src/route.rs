@@ -13,11 +13,13 @@ use xorfib_layout::Mac;
 use crate::{
     Link,
     link::request,
-    message::Body,
+    message::{Attributes, Body, field},
     socket::{Socket, absent_on},
 };
 
 const VETH_INFO_PEER: u16 = 1;
+/// The size of `struct ifaddrmsg`.
+const ADDRESS_HEADER: usize = 8;
 /// The size of an alternative name, with its terminator.
 const ALTIFNAMSIZ: usize = 128;
 
@@ -140,6 +142,22 @@ impl Netlink {
         let header = [[family as u8, prefix, libc::IFA_F_NODAD as u8, 0], index.to_ne_bytes()];
         let body = Body::new(header.as_flattened()).bytes(libc::IFA_LOCAL, &octets);
         self.create(libc::RTM_NEWADDR, &body)
+    }
+
+    /// A link's IP addresses, but for those of link scope, which IPv6 gives every link.
+    pub fn addresses(&mut self, index: u32) -> io::Result<Vec<IpAddr>> {
+        let bodies = self.socket.dump(libc::RTM_GETADDR, &Body::new(&[0; ADDRESS_HEADER]))?;
+        let address = |body: &Vec<u8>| {
+            if field(body, 4)? != index.to_ne_bytes() || body[3] == libc::RT_SCOPE_LINK {
+                return None;
+            }
+            // With a peer, `IFA_ADDRESS` is the peer's.
+            let attributes = Attributes::after(ADDRESS_HEADER, body);
+            let octets =
+                attributes.bytes(libc::IFA_LOCAL).or(attributes.bytes(libc::IFA_ADDRESS))?;
+            field::<16>(octets, 0).map(IpAddr::from).or(field::<4>(octets, 0).map(IpAddr::from))
+        };
+        Ok(bodies.iter().filter_map(address).collect())
     }
 
     fn get(&mut self, body: &Body) -> io::Result<Option<Link>> {

@@ -59,6 +59,17 @@ fn names_of_every_kind_are_looked_up() {
 }
 
 #[test]
+fn a_links_own_addresses_are_listed() {
+    with_veth(|netlink, a| {
+        let addresses = ["192.0.2.1", "2001:db8::1", "fe80::1"].map(|text| text.parse().unwrap());
+        addresses.iter().for_each(|&address| netlink.add_address(a.index, address, 24).unwrap());
+        assert_eq!(netlink.addresses(a.index).unwrap(), addresses[..2]);
+        let b = netlink.link_by_name("b").unwrap().unwrap();
+        assert!(netlink.addresses(b.index).unwrap().is_empty());
+    });
+}
+
+#[test]
 fn a_refusal_carries_the_kernels_explanation() {
     with_veth(|netlink, a| {
         let error = netlink.set_mtu(a.index, 1).unwrap_err();
