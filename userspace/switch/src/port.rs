@@ -1,0 +1,49 @@
+//! A port, as far as learning is concerned.
+
+use crate::{Millis, Vlans};
+
+/// What an operator sets.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct PortSettings {
+    pub learning: bool,
+    /// Whether it gets unknown unicast.
+    pub flood: bool,
+    pub isolated: bool,
+    /// Zero for no limit, as the bridge's `fdb_max_learned`.
+    pub max_learned: u32,
+    pub vlans: Vlans,
+}
+
+impl Default for PortSettings {
+    fn default() -> Self {
+        Self {
+            learning: true,
+            flood: true,
+            isolated: false,
+            max_learned: 0,
+            vlans: Vlans::initial(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Port {
+    pub settings: PortSettings,
+    /// Whether it can carry frames.
+    pub up: bool,
+    pub dynamic_entries: usize,
+    pub static_entries: usize,
+    /// Sources that a limit kept from being learned.
+    pub refused: u64,
+    /// Dynamic entries stamped before this are to go.
+    pub(crate) flushed_at: Millis,
+    /// Frames before this may have gone unreported.
+    pub(crate) deaf_until: Millis,
+}
+
+impl Port {
+    pub(crate) fn is_at_limit(&self) -> bool {
+        let limit = self.settings.max_learned as usize;
+        limit != 0 && self.dynamic_entries >= limit
+    }
+}
