@@ -110,7 +110,8 @@ impl Attachments {
 
     /// Whether the interface's links run `table`'s programs. A clsact filter is taken on trust.
     pub fn runs(&self, table: &Table, ifindex: u32, xdp: bool) -> Result<bool> {
-        let runs = |hook, id| self.attached(ifindex, hook).and_then(|link| link.program_id()) == Some(id);
+        let runs =
+            |hook, id| self.attached(ifindex, hook).and_then(|link| link.program_id()) == Some(id);
         Ok((self.has_filter(ifindex) || runs(TC, table.tc()?.info()?.id()))
             && (!xdp || runs(XDP, table.xdp()?.info()?.id())))
     }

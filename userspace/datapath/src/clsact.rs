@@ -16,9 +16,14 @@ pub fn add(program: &mut SchedClassifier, interface: &str) -> Result<bool> {
         TcError::NetlinkError(error) => error.raw_os_error() == Some(libc::EEXIST),
         other => matches!(other, TcError::AlreadyAttached),
     };
-    tc::qdisc_add_clsact(interface).or_else(|error| if exists(&error) { Ok(()) } else { Err(error) })?;
+    tc::qdisc_add_clsact(interface)
+        .or_else(|error| if exists(&error) { Ok(()) } else { Err(error) })?;
     let options = NlOptions { priority: PRIORITY, handle: HANDLE, classid: None };
-    match program.attach_with_options(interface, TcAttachType::Ingress, TcAttachOptions::Netlink(options)) {
+    match program.attach_with_options(
+        interface,
+        TcAttachType::Ingress,
+        TcAttachOptions::Netlink(options),
+    ) {
         Ok(id) => keep(program.take_link(id)?),
         Err(ProgramError::TcError(error)) if exists(&error) => return Ok(false),
         Err(error) => return Err(error.into()),

@@ -26,7 +26,12 @@ impl Link {
         Self::create(program, ifindex, bpf_attach_type::BPF_XDP, XDP_FLAGS_DRV_MODE)
     }
 
-    fn create(program: BorrowedFd, ifindex: u32, kind: bpf_attach_type, flags: u32) -> io::Result<Self> {
+    fn create(
+        program: BorrowedFd,
+        ifindex: u32,
+        kind: bpf_attach_type,
+        flags: u32,
+    ) -> io::Result<Self> {
         let attributes = [program.as_raw_fd() as u32, ifindex, kind as u32, flags];
         bpf_fd(bpf_cmd::BPF_LINK_CREATE, &attributes).map(Self)
     }

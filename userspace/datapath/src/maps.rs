@@ -44,7 +44,8 @@ impl Maps {
     pub fn new(mode: Mode, pins: Option<&Pins>) -> Result<Self> {
         let cpus = aya::util::nr_cpus().map_err(|(_, error)| error).context("cannot count CPUs")?;
         let counter_words = cpus * Counter::WORDS_PER_CPU;
-        let pinned = pins.and_then(|pins| SharedArray::reopen(&pins.map("counters"), counter_words));
+        let pinned =
+            pins.and_then(|pins| SharedArray::reopen(&pins.map("counters"), counter_words));
         let vlan_words = if mode.vlan_aware { Membership::WORDS } else { 1 };
         let ring = bpf_map_def { max_entries: Report::RING_BYTES, ..Default::default() };
         let max_entries = MAX_PORTS as u32;
@@ -54,7 +55,8 @@ impl Maps {
             cpus,
             state: SharedArray::new("xorfib_state", state::WORDS)?,
             vlans: SharedArray::new("xorfib_vlans", vlan_words)?,
-            counters: pinned.map_or_else(|| SharedArray::new("xorfib_counters", counter_words), Ok)?,
+            counters: pinned
+                .map_or_else(|| SharedArray::new("xorfib_counters", counter_words), Ok)?,
             reports: create("xorfib_reports", BPF_MAP_TYPE_RINGBUF, ring)?,
             devices: create("xorfib_devices", BPF_MAP_TYPE_DEVMAP, devices)?,
         })

@@ -60,8 +60,11 @@ impl Pins {
             other => other?,
         }
         let pins = Self { dir, _lock: lock };
-        if let Some(version) = read_note(&pins.dir.join("version")).filter(|found| found != VERSION) {
-            bail!("it has format {version}, and this fibd knows only {VERSION}; use the newer fibd");
+        if let Some(version) = read_note(&pins.dir.join("version")).filter(|found| found != VERSION)
+        {
+            bail!(
+                "it has format {version}, and this fibd knows only {VERSION}; use the newer fibd"
+            );
         }
         pins.claim_namespace()?;
         write_note(&pins.dir.join("version"), VERSION)?;

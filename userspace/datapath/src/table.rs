@@ -60,7 +60,7 @@ impl Table {
         let mut programs = EbpfLoader::new()
             // Reading the kernel's own BTF is slow, and the programs use none of its types.
             .btf(None)
-            .verifier_log_level(VerifierLogLevel::DEBUG)
+            .verifier_log_level(VerifierLogLevel::STATS)
             .map_max_entries("AYA_LOGS", log_bytes as u32)
             .load(&cells.fill(maps, OBJECT)?)
             .context("cannot load the eBPF object")?;
@@ -100,7 +100,9 @@ impl Table {
             };
             program.test_run(options).context("cannot run the loaded program")?;
             let words = reply[query::START..].as_chunks().0.iter();
-            answers.extend(words.map(|word| u16::try_from(u64::from_ne_bytes(*word)).ok().map(PortId)));
+            answers.extend(
+                words.map(|word| u16::try_from(u64::from_ne_bytes(*word)).ok().map(PortId)),
+            );
         }
         Ok(answers)
     }
