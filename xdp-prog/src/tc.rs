@@ -232,7 +232,7 @@ fn device(id: PortId) -> Option<u32> {
     let index = u32::from(id.0);
     // SAFETY: the slot is a device map, whose values start with the interface index.
     unsafe {
-        bpf_map_lookup_elem(slot!(Devices) as _, (&raw const index).cast()).cast::<u32>().as_ref()
+        bpf_map_lookup_elem(slot!(TcDevices) as _, (&raw const index).cast()).cast::<u32>().as_ref()
     }
     .copied()
 }

@@ -59,7 +59,7 @@ impl Hook for Xdp<'_> {
             return XDP_PASS;
         }
         // SAFETY: the slot is a device map. The kernel empties an entry when its device goes.
-        if unsafe { bpf_redirect_map(slot!(Devices) as _, to.id.0.into(), 0) }
+        if unsafe { bpf_redirect_map(slot!(XdpDevices) as _, to.id.0.into(), 0) }
             != XDP_REDIRECT.into()
             || ports::vlan_aware() && !self.retag(to.tagged, vid)
         {

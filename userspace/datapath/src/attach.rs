@@ -91,6 +91,11 @@ impl Attachments {
         Ok(self.keep(ifindex, XDP, link)?)
     }
 
+    /// Whether this very interface has the tc program, which a later one with its index has not.
+    pub fn has_tc(&self, ifindex: u32) -> bool {
+        self.attached(ifindex, TC).is_some() || self.has_filter(ifindex) && clsact::exists(ifindex)
+    }
+
     pub fn has_xdp(&self, ifindex: u32) -> bool {
         self.attached(ifindex, XDP).is_some()
     }

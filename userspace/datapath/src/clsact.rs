@@ -31,6 +31,12 @@ pub fn add(program: &mut SchedClassifier, interface: &str) -> Result<bool> {
     Ok(true)
 }
 
+pub fn exists(ifindex: u32) -> bool {
+    let filters =
+        xorfib_net::Netlink::open().and_then(|mut netlink| netlink.ingress_filters(ifindex));
+    filters.is_ok_and(|priorities| priorities.contains(&PRIORITY))
+}
+
 /// Swaps the filter's program between one frame and the next.
 pub fn update(program: &mut SchedClassifier, interface: &str) -> Result<()> {
     let id = program.attach_to_link(filter(interface)?)?;

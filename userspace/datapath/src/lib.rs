@@ -10,12 +10,14 @@ mod clsact;
 mod link;
 mod maps;
 mod pins;
+mod privileges;
 mod slots;
 mod table;
 
 pub use attach::Attachments;
 pub use maps::{Maps, Mode, PortCounters, Reports};
 pub use pins::Pins;
+pub use privileges::missing_privileges;
 pub use table::{MAX_TABLE_BYTES, Table, Trace};
 
 /// `CLOCK_MONOTONIC`, the programs' clock, in nanoseconds.

@@ -1,7 +1,7 @@
 //! The maps that describe ports, count frames and carry reports.
 
 use std::{
-    os::fd::{AsFd, AsRawFd, RawFd},
+    os::fd::{AsFd, BorrowedFd},
     sync::atomic::Ordering::{Relaxed, Release},
 };
 
@@ -36,7 +36,8 @@ pub struct Maps {
     vlans: SharedArray,
     counters: SharedArray,
     reports: MapData,
-    devices: MapData,
+    /// For XDP and for tc.
+    devices: [MapData; 2],
 }
 
 impl Maps {
@@ -58,7 +59,10 @@ impl Maps {
             counters: pinned
                 .map_or_else(|| SharedArray::new("xorfib_counters", counter_words), Ok)?,
             reports: create("xorfib_reports", BPF_MAP_TYPE_RINGBUF, ring)?,
-            devices: create("xorfib_devices", BPF_MAP_TYPE_DEVMAP, devices)?,
+            devices: [
+                create("xorfib_xdp_devs", BPF_MAP_TYPE_DEVMAP, devices)?,
+                create("xorfib_tc_devs", BPF_MAP_TYPE_DEVMAP, devices)?,
+            ],
         })
     }
 
@@ -95,8 +99,10 @@ impl Maps {
     }
 
     fn set_device(&self, id: PortId, ifindex: u32) -> Result<()> {
-        let mut devices = DevMap::try_from(Map::DevMap(duplicate(&self.devices)?))?;
-        devices.set(id.0.into(), ifindex, None, 0).context("cannot enter it in the device map")
+        self.devices.iter().try_for_each(|devices| {
+            let mut devices = DevMap::try_from(Map::DevMap(duplicate(devices)?))?;
+            devices.set(id.0.into(), ifindex, None, 0).context("cannot enter it in the device map")
+        })
     }
 
     pub fn set_port(&self, id: PortId, port: Port) {
@@ -133,13 +139,14 @@ impl Maps {
         PortCounters { maps: self, id }
     }
 
-    pub(crate) fn named(&self) -> [(&'static str, &MapData); 5] {
+    pub(crate) fn named(&self) -> [(&'static str, &MapData); 6] {
         [
             ("state", self.state.data()),
             ("vlans", self.vlans.data()),
             ("counters", self.counters.data()),
             ("reports", &self.reports),
-            ("devices", &self.devices),
+            ("xdp_devices", &self.devices[0]),
+            ("tc_devices", &self.devices[1]),
         ]
     }
 
@@ -148,7 +155,7 @@ impl Maps {
         self.named().into_iter().map(|(_, map)| crate::map_bytes(map.fd())).sum()
     }
 
-    pub(crate) fn slots(&self) -> [(Slot, Value<'_>); 9] {
+    pub(crate) fn slots(&self) -> [(Slot, Value<'_>); 10] {
         [
             (Slot::VlanAware, Value::Number(self.mode.vlan_aware.into())),
             (Slot::Bridged, Value::Number(self.mode.bridged.into())),
@@ -158,7 +165,8 @@ impl Maps {
             (Slot::Vlans, Value::Address(self.vlans.data())),
             (Slot::Counters, Value::Address(self.counters.data())),
             (Slot::Reports, Value::Map(&self.reports)),
-            (Slot::Devices, Value::Map(&self.devices)),
+            (Slot::XdpDevices, Value::Map(&self.devices[0])),
+            (Slot::TcDevices, Value::Map(&self.devices[1])),
         ]
     }
 }
@@ -208,8 +216,8 @@ impl Iterator for Reports {
     }
 }
 
-impl AsRawFd for Reports {
-    fn as_raw_fd(&self) -> RawFd {
-        self.0.as_raw_fd()
+impl AsFd for Reports {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
     }
 }

@@ -73,6 +73,11 @@ impl Link {
         self.ethernet && self.kind.is_none()
     }
 
+    /// Whether this is its name, or one of its other names.
+    pub fn is_called(&self, name: &str) -> bool {
+        self.name == name || self.altnames.iter().any(|altname| altname == name)
+    }
+
     /// Why it cannot be a switch port under any hook, and what to do about that.
     ///
     /// An XDP program is not judged here, as only the agent knows whether it is its own: see

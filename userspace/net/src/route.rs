@@ -17,6 +17,8 @@ use crate::{
     socket::{Socket, absent_on},
 };
 
+/// `TC_H_MAKE(TC_H_CLSACT, TC_H_MIN_INGRESS)`, which names an ingress qdisc too.
+const CLSACT_INGRESS: u32 = 0xffff_fff2;
 const VETH_INFO_PEER: u16 = 1;
 /// The size of `struct ifaddrmsg`.
 const ADDRESS_HEADER: usize = 8;
@@ -158,6 +160,15 @@ impl Netlink {
             field::<16>(octets, 0).map(IpAddr::from).or(field::<4>(octets, 0).map(IpAddr::from))
         };
         Ok(bodies.iter().filter_map(address).collect())
+    }
+
+    /// The priority of each tc filter on a link's ingress.
+    pub fn ingress_filters(&mut self, index: u32) -> io::Result<Vec<u16>> {
+        // `struct tcmsg`, whose last field has the priority in its upper half.
+        let header = [0, index, 0, CLSACT_INGRESS, 0].map(u32::to_ne_bytes);
+        let bodies = self.socket.dump(libc::RTM_GETTFILTER, &Body::new(header.as_flattened()))?;
+        let priority = |body: &Vec<u8>| Some((u32::from_ne_bytes(field(body, 16)?) >> 16) as u16);
+        Ok(bodies.iter().filter_map(priority).collect())
     }
 
     fn get(&mut self, body: &Body) -> io::Result<Option<Link>> {

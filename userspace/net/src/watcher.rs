@@ -2,7 +2,7 @@
 
 use std::{
     io,
-    os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd},
+    os::fd::{AsFd, BorrowedFd},
 };
 
 use netlink_sys::protocols::NETLINK_ROUTE;
@@ -70,11 +70,5 @@ impl LinkWatcher {
 impl AsFd for LinkWatcher {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.socket.raw.as_fd()
-    }
-}
-
-impl AsRawFd for LinkWatcher {
-    fn as_raw_fd(&self) -> RawFd {
-        self.socket.raw.as_raw_fd()
     }
 }

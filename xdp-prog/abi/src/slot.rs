@@ -30,7 +30,9 @@ pub enum Slot {
     /// The ring buffer of [`crate::Report`]s.
     Reports,
     /// The device map, from port number to interface.
-    Devices,
+    XdpDevices,
+    /// Its twin. Programs of two types cannot share one: `bpf_prog_map_compatible()`.
+    TcDevices,
 }
 
 impl Slot {
