@@ -1,0 +1,165 @@
+//! Prometheus text at `/metrics`.
+
+use std::{future::pending, net::SocketAddr, rc::Rc, sync::Arc, time::Duration};
+
+use anyhow::{Context, Result, ensure};
+use prometheus::{
+    Gauge, IntCounter, IntCounterVec, IntGaugeVec, Opts, Registry, TEXT_FORMAT, TextEncoder,
+};
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::{TcpListener, TcpStream},
+    sync::Semaphore,
+    time::{sleep, timeout},
+};
+use xorfib_protocol::{PortReport, PortState, Status};
+
+use crate::{agent::Agent, log, status};
+
+const MAX_CLIENTS: usize = 16;
+const MAX_REQUEST_BYTES: usize = 8192;
+const CLIENT_TIME: Duration = Duration::from_secs(10);
+/// Scrapes are served no faster than this, so that they cannot starve learning.
+const SPACING: Duration = Duration::from_millis(20);
+
+pub fn bind(address: SocketAddr) -> Result<TcpListener> {
+    let bound = std::net::TcpListener::bind(address).and_then(|listener| {
+        listener.set_nonblocking(true)?;
+        TcpListener::from_std(listener)
+    });
+    bound.with_context(|| format!("--metrics {address}: cannot listen there"))
+}
+
+pub async fn serve(agent: &Rc<Agent>, listener: Option<TcpListener>) -> Result<()> {
+    let Some(listener) = listener else { return pending().await };
+    let places = Arc::new(Semaphore::new(MAX_CLIENTS));
+    loop {
+        if let Ok((stream, _)) = listener.accept().await
+            && let Ok(place) = Arc::clone(&places).try_acquire_owned()
+        {
+            let agent = Rc::clone(agent);
+            tokio::task::spawn_local(async move {
+                let _ = timeout(CLIENT_TIME, respond(&agent, stream)).await;
+                drop(place);
+            });
+        }
+        sleep(SPACING).await;
+    }
+}
+
+async fn respond(agent: &Agent, mut stream: TcpStream) -> Result<()> {
+    let (mut bytes, mut len) = (vec![0; MAX_REQUEST_BYTES], 0);
+    let (code, body) = loop {
+        let read = stream.read(&mut bytes[len..]).await?;
+        ensure!(read > 0, "the request is cut short or too long");
+        len += read;
+        let mut headers = [httparse::EMPTY_HEADER; 64];
+        let mut request = httparse::Request::new(&mut headers);
+        match request.parse(&bytes[..len]) {
+            Ok(status) if status.is_partial() => {}
+            Err(error) => break ("400 Bad Request", format!("{error}\n")),
+            Ok(_) if request.path.and_then(|path| path.split('?').next()) != Some("/metrics") => {
+                break ("404 Not Found", "see /metrics\n".to_owned());
+            }
+            Ok(_) if request.method != Some("GET") => {
+                break ("405 Method Not Allowed", String::new());
+            }
+            Ok(_) => break ("200 OK", render(agent)?),
+        }
+    };
+    let head = format!(
+        "HTTP/1.1 {code}\r\nContent-Type: {TEXT_FORMAT}\r\nContent-Length: {}\r\nAllow: GET\r\nConnection: close\r\n\r\n",
+        body.len()
+    );
+    Ok(stream.write_all((head + &body).as_bytes()).await?)
+}
+
+fn render(agent: &Agent) -> Result<String> {
+    let registry = Registry::new();
+    add_switch(&registry, &status::switch(agent)?)?;
+    add_ports(&registry, &agent.with(status::ports))?;
+    registry.register(Box::new(agent.with(|state| state.tally.latency.clone())))?;
+    Ok(TextEncoder::new().encode_to_string(&registry.gather())?)
+}
+
+fn options(name: &str, help: &str) -> Opts {
+    Opts::new(name, help).namespace("xorfib")
+}
+
+fn add_switch(registry: &Registry, status: &Status) -> Result<()> {
+    let flag = |on: bool| f64::from(u8::from(on));
+    let gauges = [
+        ("entries", "Entries in the table", Some(status.entries as f64)),
+        ("static_entries", "Entries that neither move nor age", Some(status.static_entries as f64)),
+        ("capacity", "Entries that fit before the table grows", Some(status.capacity as f64)),
+        ("load", "Entries for each of capacity", Some(status.load)),
+        ("table_bytes", "What the kernel charges for the table", Some(status.table_bytes as f64)),
+        (
+            "false_hit_rate",
+            "The chance that an unknown address is not flooded",
+            Some(status.false_hit_rate),
+        ),
+        ("warnings", "Warnings in fibctl status", Some(status.warnings.len() as f64)),
+        (
+            "fpga_in_sync",
+            "Whether the NIC has every change",
+            status.fpga.as_ref().map(|nic| flag(nic.in_sync)),
+        ),
+        (
+            "accelerated",
+            "Whether the table forwards for the bridge",
+            status.bridge.as_ref().map(|bridge| flag(bridge.accelerated)),
+        ),
+    ];
+    for (name, help, value) in gauges {
+        let Some(value) = value else { continue };
+        let gauge = Gauge::with_opts(options(name, help))?;
+        gauge.set(value);
+        registry.register(Box::new(gauge))?;
+    }
+    for (name, help, value) in [
+        ("rebuilds_total", "Tables that were built aside and swapped in", status.rebuilds),
+        ("learned_total", "Addresses learned", status.learned),
+        ("moved_total", "Addresses followed to another port", status.moved),
+        (
+            "log_lines_suppressed_total",
+            "Log lines that the rate limit held back",
+            log::suppressed(),
+        ),
+    ] {
+        let counter = IntCounter::with_opts(options(name, help))?;
+        counter.inc_by(value);
+        registry.register(Box::new(counter))?;
+    }
+    Ok(())
+}
+
+fn add_ports(registry: &Registry, ports: &[PortReport]) -> Result<()> {
+    let forwarding =
+        IntGaugeVec::new(options("port_forwarding", "Whether the port forwards"), &["port"])?;
+    let drops =
+        IntCounterVec::new(options("port_drops_total", "Frames dropped"), &["port", "reason"])?;
+    let mut counters = Vec::new();
+    for (name, _) in xorfib_protocol::PortCounters::default().named() {
+        let help = format!("The port's `{name}` in fibctl port show");
+        counters
+            .push(IntCounterVec::new(options(&format!("port_{name}_total"), &help), &["port"])?);
+    }
+    for port in ports {
+        let name = port.ifname.as_str();
+        forwarding
+            .get_metric_with_label_values(&[name])?
+            .set((port.state == PortState::Forwarding).into());
+        for (reason, count) in port.drops.named() {
+            drops.get_metric_with_label_values(&[name, reason])?.inc_by(count);
+        }
+        for (counter, (_, count)) in counters.iter().zip(port.counters.named()) {
+            counter.get_metric_with_label_values(&[name])?.inc_by(count);
+        }
+    }
+    registry.register(Box::new(forwarding))?;
+    counters
+        .into_iter()
+        .chain([drops])
+        .try_for_each(|counter| Ok(registry.register(Box::new(counter))?))
+}

@@ -1,0 +1,186 @@
+//! The options, which the command line and the configuration file spell alike.
+
+use std::{fmt::Display, net::SocketAddr, path::PathBuf, str::FromStr};
+
+use clap::Parser;
+use serde::{Deserialize, Deserializer, de::Error};
+use xorfib::Config;
+use xorfib_nic::Target;
+use xorfib_protocol::{Hook, check_name};
+
+use crate::ports::Declaration;
+
+const EXAMPLES: &str = "\
+Examples:
+  fibd --port eth1 --port veth0 --port tap0    switch between three interfaces
+  fibd --config /etc/xorfib/xf0.toml           the same, from a file
+  fibd --bridge br0                            accelerate a Linux bridge
+  fibd --teardown                              stop forwarding, and restore the ports";
+
+/// Run a layer-2 switch whose forwarding table stores no keys.
+///
+/// The agent stays in the foreground. Its ports go on forwarding after it ends, until --teardown.
+#[derive(Debug, Default, Deserialize, Parser)]
+#[command(name = "fibd", version, after_help = EXAMPLES)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+pub struct Options {
+    /// A switch port, by name or altname; repeat it for each
+    #[arg(long, value_name = "IF")]
+    pub port: Vec<Declaration>,
+
+    /// Where ports attach. auto takes native XDP on NICs that have it, else tc [default: auto]
+    #[arg(long, value_name = "auto|xdp|tc")]
+    pub hook: Option<Hook>,
+
+    /// Keep VLANs apart. A new port is in VLAN 1, pvid untagged
+    #[arg(long)]
+    pub vlan_aware: bool,
+
+    /// How long a silent address is remembered; 0 is for ever [default: 300]
+    #[arg(long, value_name = "SECONDS")]
+    pub ageing: Option<u32>,
+
+    /// Narrow cells save memory, and make false hits likelier [default: 32]
+    #[arg(long, value_name = "8|16|32")]
+    #[serde(deserialize_with = "parsed")]
+    pub cell_bits: Option<CellBits>,
+
+    /// Fewer cells save memory, and make updates slower [default: 1.7]
+    #[arg(long, value_name = "R")]
+    #[serde(deserialize_with = "parsed")]
+    pub cells_per_key: Option<Density>,
+
+    /// Entries that fit before the table first grows [default: 1024]
+    #[arg(long, value_name = "N")]
+    #[serde(deserialize_with = "parsed")]
+    pub capacity: Option<Count>,
+
+    /// Learning stops here [default: 16777216]
+    #[arg(long, value_name = "N")]
+    #[serde(deserialize_with = "parsed")]
+    pub max_entries: Option<Count>,
+
+    /// Names the socket and both folders, so that switches can share a host [default: xf0]
+    #[arg(long)]
+    #[serde(deserialize_with = "parsed")]
+    pub name: Option<Name>,
+
+    /// The control socket [default: /run/xorfib/NAME.sock]
+    #[arg(long, value_name = "PATH")]
+    pub socket: Option<PathBuf>,
+
+    /// Where entries and ports are stored [default: /var/lib/xorfib/NAME]
+    #[arg(long, value_name = "DIR")]
+    pub state_dir: Option<PathBuf>,
+
+    /// Where maps and links are pinned, on a bpffs [default: /sys/fs/bpf/xorfib/NAME]
+    #[arg(long, value_name = "DIR")]
+    pub pin_dir: Option<PathBuf>,
+
+    /// These settings, with ports and their VLANs, in TOML. Options override it
+    #[arg(long, value_name = "FILE")]
+    #[serde(skip)]
+    pub config: Option<PathBuf>,
+
+    /// Create an interface through which this host joins the switch
+    #[arg(long, value_name = "IF")]
+    pub host_interface: Option<String>,
+
+    /// Serve Prometheus text at /metrics
+    #[arg(long, value_name = "ADDR:PORT")]
+    pub metrics: Option<SocketAddr>,
+
+    /// Mirror the table to the simulated NIC or to a card
+    #[arg(long, value_name = "unix:PATH|DEVICE")]
+    #[serde(deserialize_with = "parsed")]
+    pub fpga: Option<Target>,
+
+    /// Accelerate an existing Linux bridge instead of owning ports
+    #[arg(long, value_name = "BR")]
+    pub bridge: Option<String>,
+
+    /// Accelerate the bridge even where that takes frames past its firewall
+    #[arg(long)]
+    pub bypass_firewall: bool,
+
+    /// Log a line for every frame
+    #[arg(long)]
+    pub trace: bool,
+
+    /// Detach and unpin everything, restore the ports, keep the stored entries, and exit
+    #[arg(long)]
+    #[serde(skip)]
+    pub teardown: bool,
+}
+
+/// A TOML string or number that is read as its option would be.
+pub struct Parsed<T>(pub T);
+
+impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for Parsed<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = match toml::Value::deserialize(deserializer)? {
+            toml::Value::String(text) => text,
+            toml::Value::Integer(number) => number.to_string(),
+            toml::Value::Float(number) => number.to_string(),
+            _ => return Err(D::Error::custom("expected a string or a number")),
+        };
+        text.parse().map(Self).map_err(D::Error::custom)
+    }
+}
+
+fn parsed<'de, D, T>(deserializer: D) -> Result<Option<T>, D::Error>
+where
+    D: Deserializer<'de>,
+    T: FromStr<Err: Display>,
+{
+    Parsed::deserialize(deserializer).map(|parsed| Some(parsed.0))
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct CellBits(pub u32);
+
+impl FromStr for CellBits {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let bits = text.parse().ok().filter(|bits| [8, 16, 32].contains(bits));
+        bits.map(Self).ok_or("a cell has 8, 16 or 32 bits")
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Density(pub f64);
+
+impl FromStr for Density {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let (min, max) = (Config::MIN_CELLS_PER_KEY, Config::MAX_CELLS_PER_KEY);
+        let ratio = text.parse().ok().filter(|ratio| (min..=max).contains(ratio));
+        ratio.map(Self).ok_or(format!("use {min} to {max} cells per key"))
+    }
+}
+
+/// A number of entries.
+#[derive(Clone, Copy, Debug)]
+pub struct Count(pub usize);
+
+impl FromStr for Count {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let count = text.parse().ok().filter(|count| (1..=Config::MAX_CAPACITY).contains(count));
+        count.map(Self).ok_or(format!("use 1 to {} entries", Config::MAX_CAPACITY))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Name(pub String);
+
+impl FromStr for Name {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        check_name(text).map(Self)
+    }
+}

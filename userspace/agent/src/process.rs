@@ -1,0 +1,73 @@
+//! What the process needs of the system: privileges, descriptors, memory and a clock.
+
+use std::{
+    fs::{self, File, TryLockError},
+    os::{
+        fd::{AsFd, OwnedFd},
+        unix::fs::DirBuilderExt,
+    },
+    path::Path,
+};
+
+use anyhow::{Context, Result, bail};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::io::{Interest, unix::AsyncFd};
+use xorfib_switch::Millis;
+
+/// A netlink socket that has overrun reports an error, and may not be readable.
+pub const EVENTS: Interest = Interest::READABLE.add(Interest::ERROR);
+
+pub fn prepare() -> Result<()> {
+    if let Some(missing) = xorfib_datapath::missing_privileges() {
+        bail!("{missing} missing; run it with sudo");
+    }
+    // Beside a bridge, each port holds a descriptor or two.
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+    keep_large_blocks_apart();
+    Ok(())
+}
+
+/// Lets tokio wait for a descriptor, through a duplicate that it owns.
+#[allow(unsafe_code)]
+pub fn watch(source: &impl AsFd) -> Result<AsyncFd<OwnedFd>> {
+    let own = source.as_fd().try_clone_to_owned()?;
+    // SAFETY: the descriptor is owned, so it stays open and the same for as long as the result.
+    Ok(unsafe { AsyncFd::register_with_interest(own, EVENTS) }?)
+}
+
+pub fn now() -> Millis {
+    xorfib_datapath::monotonic_ns() / 1_000_000
+}
+
+/// Creates a folder and keeps other agents out of it, for as long as the file is open.
+pub fn lock_folder(folder: &Path) -> Result<File> {
+    fs::DirBuilder::new().recursive(true).mode(0o750).create(folder).context("cannot create it")?;
+    let lock = File::open(folder)?;
+    match lock.try_lock() {
+        Err(TryLockError::WouldBlock) => {
+            bail!("another fibd is using it; stop that one first, or choose another --name")
+        }
+        other => Ok(other.map(|()| lock)?),
+    }
+}
+
+/// glibc would otherwise raise its threshold, and never hand back an old table's memory.
+#[allow(unsafe_code)]
+fn keep_large_blocks_apart() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: it only changes a setting of the allocator.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 256 << 10);
+    }
+}
+
+/// Hands free memory back to the kernel.
+#[allow(unsafe_code)]
+pub fn release_memory() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: it touches only memory that is free.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}

@@ -1,0 +1,138 @@
+//! The command line, the configuration file and the defaults, put together.
+
+use std::{
+    fs::File,
+    io::Read,
+    net::SocketAddr,
+    path::{Path, PathBuf},
+};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use xorfib::Config;
+use xorfib_nic::Target;
+use xorfib_protocol::{DEFAULT_NAME, Hook, default_socket};
+
+use crate::{fib::Sizing, options::Options, ports::Declaration};
+
+const MAX_FILE_BYTES: u64 = 16 << 20;
+
+pub struct Settings {
+    pub name: String,
+    pub ports: Vec<Declaration>,
+    pub hook: Hook,
+    pub vlan_aware: bool,
+    pub ageing_seconds: u32,
+    pub sizing: Sizing,
+    pub socket: PathBuf,
+    pub state_dir: PathBuf,
+    pub pin_dir: PathBuf,
+    pub host_interface: Option<String>,
+    pub metrics: Option<SocketAddr>,
+    pub fpga: Option<Target>,
+    pub bridge: Option<String>,
+    pub bypass_firewall: bool,
+    pub trace: bool,
+}
+
+impl Settings {
+    pub fn new(given: Options) -> Result<Self> {
+        let file = match &given.config {
+            Some(path) => read(path).with_context(|| path.display().to_string())?,
+            None => Options::default(),
+        };
+        let name = given.name.or(file.name).map_or(DEFAULT_NAME.into(), |name| name.0);
+        let within = |parent: &str| Path::new(parent).join(&name);
+        let ageing = given.ageing.or(file.ageing);
+        let settings = Self {
+            ports: [file.port, given.port].concat(),
+            hook: given.hook.or(file.hook).unwrap_or(Hook::Auto),
+            vlan_aware: given.vlan_aware || file.vlan_aware,
+            ageing_seconds: ageing.unwrap_or(300),
+            sizing: Sizing::new(
+                given.cell_bits.or(file.cell_bits).map_or(32, |bits| bits.0),
+                (given.cells_per_key.or(file.cells_per_key))
+                    .map_or(Config::DEFAULT_CELLS_PER_KEY, |ratio| ratio.0),
+                given.capacity.or(file.capacity).map(|count| count.0),
+                given.max_entries.or(file.max_entries).map(|count| count.0),
+            )?,
+            socket: given.socket.or(file.socket).unwrap_or(default_socket(&name)),
+            state_dir: given.state_dir.or(file.state_dir).unwrap_or(within("/var/lib/xorfib")),
+            pin_dir: given.pin_dir.or(file.pin_dir).unwrap_or(within("/sys/fs/bpf/xorfib")),
+            host_interface: given.host_interface.or(file.host_interface),
+            metrics: given.metrics.or(file.metrics),
+            fpga: given.fpga.or(file.fpga),
+            bridge: given.bridge.or(file.bridge),
+            bypass_firewall: given.bypass_firewall || file.bypass_firewall,
+            trace: given.trace || file.trace,
+            name,
+        };
+        settings.check()?;
+        Ok(settings)
+    }
+
+    fn check(&self) -> Result<()> {
+        if let Some(bridge) = &self.bridge {
+            ensure!(
+                self.ports.is_empty() && self.host_interface.is_none(),
+                "--bridge follows the ports of {bridge}; leave out --port and --host-interface"
+            );
+        } else if self.bypass_firewall {
+            bail!("--bypass-firewall applies only with --bridge");
+        }
+        if let Some(port) = self.ports.iter().find(|port| port.has_vlans() && !self.vlan_aware) {
+            bail!("port {} has VLANs, which need `vlan-aware = true`", port.name);
+        }
+        Ok(())
+    }
+}
+
+fn read(path: &Path) -> Result<Options> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= MAX_FILE_BYTES, "it is over {MAX_FILE_BYTES} bytes long");
+    parse(&decode(&bytes))
+}
+
+/// Windows editors save UTF-16, or comments in a legacy code page.
+fn decode(bytes: &[u8]) -> String {
+    let wide = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
+        String::from_utf16_lossy(&rest.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
+    };
+    match bytes {
+        [0xff, 0xfe, rest @ ..] => wide(rest, u16::from_le_bytes),
+        [0xfe, 0xff, rest @ ..] => wide(rest, u16::from_be_bytes),
+        [0xef, 0xbb, 0xbf, rest @ ..] | rest => String::from_utf8_lossy(rest).into_owned(),
+    }
+}
+
+fn parse(text: &str) -> Result<Options> {
+    let line = |at: usize| text.bytes().take(at).filter(|&byte| byte == b'\n').count() + 1;
+    let options: Options = toml::from_str(text).map_err(|error| {
+        anyhow!("line {}: {}", line(error.span().map_or(0, |span| span.start)), error.message())
+    })?;
+    for (index, port) in options.port.iter().enumerate() {
+        if options.port[..index].iter().any(|earlier| earlier.name == port.name) {
+            let header = text.match_indices("[[port]]").nth(index).map_or(0, |(at, _)| at);
+            bail!("line {}: port {} is there twice; merge the two", line(header), port.name);
+        }
+    }
+    Ok(options)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_repeated_port_is_refused_with_its_line() {
+        let error = parse("[[port]]\nname = 'a'\n\n[[port]]\nname = 'a'\n").unwrap_err();
+        assert!(error.to_string().starts_with("line 4: port a"), "{error}");
+    }
+
+    #[test]
+    fn utf_16_reads_as_utf_8_does() {
+        let units = "\u{feff}ageing = 5".encode_utf16();
+        let bytes: Vec<_> = units.flat_map(u16::to_le_bytes).collect();
+        assert_eq!(parse(&decode(&bytes)).unwrap().ageing, Some(5));
+    }
+}
