@@ -7,6 +7,7 @@
 //! | `XORFIB_BIN_DIR` | The folder of the programs. Without it Cargo builds them, or `PATH` has them |
 //! | `XORFIB_SLOWNESS` | Multiplies every time-out, for an emulated machine |
 //! | `XORFIB_KILLS`, `XORFIB_SEED` | The length and the seed of the fault test |
+//! | `XORFIB_PORT_CYCLES` | How many ports come and go in the leak test |
 
 #![warn(missing_docs)]
 

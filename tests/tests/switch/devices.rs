@@ -1,0 +1,121 @@
+//! Ports that are not veths: taps, tunnels and the host's own interface.
+
+use std::{
+    io::{Read, Write},
+    net::Ipv4Addr,
+    os::fd::AsFd,
+};
+
+use xorfib_layout::Mac;
+use xorfib_net::Veth;
+use xorfib_testbed::{ETHER_TYPE, Frame, Host, Namespace, Signal, host_mac};
+use xorfib_tests::{eventually, mac, on_both_hooks};
+
+use crate::support::{
+    kernel::open_tap,
+    sockets::{Listener, converse, give_addresses},
+};
+
+/// `struct virtio_net_hdr`. All zeros ask for no offload.
+const VIRTIO_HEADER: usize = 10;
+
+#[test]
+fn a_tap_works_whenever_it_is_open() {
+    on_both_hooks(3, "", |switch| {
+        switch.ip("tuntap add guest mode tap");
+        switch.ip("link set guest up");
+        switch.change("port add guest hook tc");
+        switch.learn_hosts();
+        let host = Listener::open(&switch.bed.host(1).namespace, ETHER_TYPE);
+        for header in [0, VIRTIO_HEADER, 0] {
+            assert_eq!(switch.reach(1, Mac::BROADCAST), [2, 3]);
+            let mut tap = open_tap(switch.bed.switch(), "guest", header > 0);
+            let mut buffer = [0; 2000];
+            eventually(true, || {
+                let up = Frame::new(host_mac(1), mac(1, 0)).build();
+                tap.write_all(&[&vec![0; header][..], &up].concat()).unwrap();
+                let down = Frame::new(mac(1, 0), host_mac(1)).length(1514).build();
+                let flooded = !switch.copies(1, &down).is_empty();
+                let mut arrived = false;
+                while let Ok(length) = tap.read(&mut buffer) {
+                    arrived |= buffer[header..length] == down;
+                }
+                arrived && !flooded && host.take().iter().any(|(_, frame)| *frame == up)
+            });
+            drop(tap);
+            eventually(0, || switch.entries("dev guest").len());
+        }
+    });
+}
+
+#[test]
+fn a_vxlan_port_joins_a_remote_host() {
+    on_both_hooks(2, "", |switch| {
+        let (near, far) = (switch.bed.switch().clone(), Namespace::new().unwrap());
+        let peer = Veth { name: "underlay", mac: None, namespace: Some(far.as_fd()) };
+        let own = Veth { namespace: None, ..peer };
+        near.netlink().unwrap().add_veth_between(own, peer).unwrap();
+        let remote = switch.lan.bed.adopt(far, "tunnel");
+        let ends: [(&dyn Fn(&str) -> String, _, _); 2] =
+            [(&|words| switch.ip(words), 1, 2), (&|words| switch.host_ip(remote, words), 2, 1)];
+        for (ip, own, other) in ends {
+            ip(&format!("address add 198.51.100.{own}/24 dev underlay"));
+            ip("link set underlay mtu 1600 up");
+            let tunnel = format!("type vxlan id 7 dstport 4789 remote 198.51.100.{other}");
+            ip(&format!("link add tunnel mtu 1500 up {tunnel}"));
+        }
+        let underlay = Host { namespace: near, interface: "underlay".into() };
+        underlay.ping(Ipv4Addr::new(198, 51, 100, 2)).unwrap();
+        switch.change("port add tunnel hook tc");
+
+        assert_eq!(switch.reach(1, Mac::BROADCAST), [2, remote]);
+        switch.learn_hosts();
+        assert_eq!(switch.reach(1, host_mac(remote)), [remote]);
+        assert_eq!(switch.reach(remote, host_mac(2)), [2]);
+        give_addresses(switch, &[1, remote]);
+        converse(switch, 1, remote);
+    });
+}
+
+#[test]
+fn the_host_has_a_place_on_the_switch() {
+    on_both_hooks(2, "--host-interface local0", |switch| {
+        let namespace = switch.bed.switch().clone();
+        let local = switch.lan.bed.adopt(namespace, "local0");
+        switch.bed.switch().await_carrier("local0").unwrap();
+        let stack = Listener::open(switch.bed.switch(), ETHER_TYPE);
+        assert_eq!(switch.reach(1, Mac::BROADCAST), [2, local]);
+        assert_eq!(stack.take().len(), 1);
+        assert_eq!(switch.reach(local, Mac::BROADCAST), [1, 2]);
+        give_addresses(switch, &[1, local]);
+        converse(switch, 1, local);
+    });
+}
+
+#[test]
+fn the_hosts_interface_outlives_the_agent_and_keeps_its_address() {
+    on_both_hooks(2, "--host-interface local0", |switch| {
+        let options = format!("--host-interface local0 {}", switch.port_options());
+        let link = || switch.bed.switch().netlink().unwrap().link_by_name("local0").unwrap();
+        let first = link().unwrap();
+        switch.stop(Signal::SIGKILL);
+        switch.start(&options);
+        assert_eq!(link().map(|link| (link.index, link.mac)), Some((first.index, first.mac)));
+        switch.stop(Signal::SIGTERM);
+        switch.fibd("--teardown").success();
+        assert_eq!(link(), None);
+        switch.start(&options);
+        assert_eq!(link().unwrap().mac, first.mac);
+    });
+}
+
+#[test]
+fn someone_elses_interface_is_not_taken_for_the_hosts() {
+    on_both_hooks(2, "", |switch| {
+        switch.stop(Signal::SIGTERM);
+        switch.ip("link add theirs type veth peer name theirs-peer");
+        switch.fibd("--port p1 --host-interface theirs").refusal(&["theirs"]);
+        switch.fibd("--teardown").success();
+        assert!(!switch.bed.switch().link("theirs-peer").unwrap().promiscuous);
+    });
+}

@@ -1,0 +1,19 @@
+//! A switch that owns its ports, seen from the wire and from the command line.
+
+mod clients;
+mod commands;
+mod config;
+mod devices;
+mod faults;
+mod forwarding;
+mod hooks;
+mod hotplug;
+mod pressure;
+mod promises;
+mod restarts;
+mod store;
+mod support;
+mod tools;
+mod traffic;
+mod visibility;
+mod vlans;

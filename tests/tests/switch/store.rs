@@ -1,0 +1,114 @@
+//! What was acknowledged is on disk, and a store that cannot be trusted is left alone.
+
+use std::{
+    fs::{self, File},
+    io::{self, ErrorKind, Read},
+};
+
+use xorfib_layout::Mac;
+use xorfib_testbed::{Frame, STATE_DIR, Signal, host_mac};
+use xorfib_tests::{Hook, Switch, lines, mac, on_one_hook, run};
+
+use crate::support::{NOBODY, fixed, group, group_on};
+
+#[test]
+fn every_kind_of_change_survives_a_kill_and_a_reboot() {
+    let Some(switch) = Switch::stopped(Hook::Xdp, 4) else { return };
+    let options = "--vlan-aware --port p1 --port p2";
+    switch.start(options);
+    for words in [
+        "port add p3 hook xdp",
+        "port add p4",
+        "port set p2 flood off",
+        "vlan add dev p1 vid 10-12",
+        "vlan add dev p3 vid 11 pvid untagged",
+        "vlan del dev p1 vid 12",
+        &format!("add {} dev p3 vlan 11", mac(1, 0)),
+        &format!("add {} dev p2 vlan 1", mac(1, 1)),
+        &format!("add {} dev p4 vlan 1", mac(1, 2)),
+        &format!("replace {} dev p1 vlan 11", mac(1, 0)),
+        &format!("del {} vlan 1", mac(1, 1)),
+        "port del p4",
+    ] {
+        switch.change(words);
+        let state = || (switch.entries(""), switch.json("vlan show"));
+        let before = state();
+        switch.stop(Signal::SIGKILL);
+        switch.start(options);
+        assert_eq!(state(), before, "after {words}");
+    }
+    // A reboot leaves nothing but the store.
+    switch.stop(Signal::SIGKILL);
+    switch.fibd("--teardown").success();
+    switch.start(options);
+    assert_eq!(switch.port("p3")["hook"], "xdp");
+    assert_eq!(switch.entries("").len(), 1);
+    assert_eq!(switch.reach(3, mac(1, 0)), [1]);
+    assert_eq!(switch.send(1, Frame::new(mac(1, 1), host_mac(1))), [3]);
+    assert_eq!(switch.reach(4, Mac::BROADCAST), NOBODY);
+}
+
+#[test]
+fn a_full_disk_refuses_commands_but_forwards_and_learns() {
+    let Some(switch) = Switch::stopped(Hook::Tc, 3) else { return };
+    fs::create_dir(switch.bed.path(STATE_DIR)).unwrap();
+    let mut mount = switch.bed.command("mount");
+    mount.args(["-n", "-t", "tmpfs", "-o", "size=2m", "small", STATE_DIR]);
+    run(mount).success();
+    switch.start(&switch.port_options());
+    switch.load([(mac(1, 0), 2)]);
+    let filler = switch.bed.path(STATE_DIR).join("filler");
+    let filled = io::copy(&mut io::repeat(1).take(4 << 20), &mut File::create(&filler).unwrap());
+    assert_eq!(filled.unwrap_err().kind(), ErrorKind::StorageFull);
+
+    switch.import(&lines(group_on(1, 20_000, 3)), "static").refusal(&["full"]);
+    // The store may have room left within its files.
+    let add = |mac: &Mac| switch.ctl(&format!("add {mac} dev p3")).code == Some(0);
+    let mut acknowledged: Vec<_> =
+        group(2, 1000).take_while(add).map(|mac| fixed(mac, 3)).collect();
+    assert_eq!(switch.reach(1, mac(2, acknowledged.len())), [2, 3]);
+    for words in ["port set p3 flood off", "port del p2", "flush all"] {
+        switch.ctl(words).refusal(&["full"]);
+    }
+    assert_eq!(switch.reach(1, mac(1, 0)), [2]);
+    assert_eq!(switch.reach(1, mac(1, 1)), [2, 3]);
+    switch.learn_hosts();
+    switch.ctl("verify").success();
+
+    File::create(filler).unwrap();
+    switch.change(&format!("add {} dev p1", mac(3, 0)));
+    acknowledged.extend([fixed(mac(1, 0), 2), fixed(mac(3, 0), 1)]);
+    switch.stop(Signal::SIGKILL);
+    switch.start(&switch.port_options());
+    assert_eq!(switch.entries("static"), acknowledged.into_iter().collect());
+}
+
+#[test]
+fn a_damaged_or_newer_store_is_refused_by_name_and_left_untouched() {
+    /// Where SQLite's header has `PRAGMA user_version`.
+    const USER_VERSION: usize = 60;
+    on_one_hook(Hook::Tc, 3, "", |switch| {
+        switch.load(group_on(1, 5000, 2));
+        switch.stop(Signal::SIGTERM);
+        let path = switch.bed.path(STATE_DIR).join("fib.db");
+        let sound = fs::read(&path).unwrap();
+        let overwritten =
+            |at: usize, bytes: &[u8]| [&sound[..at], bytes, &sound[at + bytes.len()..]].concat();
+        for (bytes, cause) in [
+            (overwritten(USER_VERSION, &999u32.to_be_bytes()), "999"),
+            (overwritten(0, b"not a database"), "damaged"),
+            (overwritten(sound.len() / 2 / 4096 * 4096, &[0xa5; 4096]), "damaged"),
+            (sound[..sound.len() / 2].to_vec(), "damaged"),
+        ] {
+            fs::write(&path, &bytes).unwrap();
+            switch.fibd(&switch.port_options()).refusal(&["fib.db", cause]);
+            assert!(fs::read(&path).unwrap() == bytes, "the store was changed");
+            assert_eq!(switch.reach(1, mac(1, 0)), [2]);
+        }
+        // The way out must not depend on the store.
+        switch.fibd("--teardown").success();
+        fs::write(&path, &sound).unwrap();
+        switch.start(&switch.port_options());
+        assert_eq!(switch.reach_all(1, group(1, 5000)), [[2]]);
+    });
+}

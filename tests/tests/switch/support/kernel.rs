@@ -1,0 +1,63 @@
+//! Kernel objects that no command makes: a tap's open end, and someone else's XDP program.
+
+#![allow(unsafe_code)]
+
+use std::{
+    fs::File,
+    io,
+    os::{
+        fd::{AsRawFd, FromRawFd, OwnedFd},
+        unix::fs::OpenOptionsExt,
+    },
+};
+
+use nix::libc;
+use xorfib_testbed::{Namespace, wait_for};
+
+/// Opens a tap that exists, as a virtual machine's monitor does. Reads do not block.
+pub fn open_tap(namespace: &Namespace, name: &str, virtio_header: bool) -> File {
+    let flags =
+        libc::IFF_TAP | libc::IFF_NO_PI | if virtio_header { libc::IFF_VNET_HDR } else { 0 };
+    let mut request = [0u8; size_of::<libc::ifreq>()];
+    request[..name.len()].copy_from_slice(name.as_bytes());
+    request[libc::IFNAMSIZ..][..2].copy_from_slice(&(flags as u16).to_ne_bytes());
+    let open = || {
+        File::options().read(true).write(true).custom_flags(libc::O_NONBLOCK).open("/dev/net/tun")
+    };
+    // Another test's child holds the last descriptor from its `fork` to its `exec`.
+    let opened = wait_for("the tap to be free", || {
+        let tap = namespace.run(open)?;
+        // SAFETY: the request is as long as the `struct ifreq` that the kernel reads and writes.
+        let result = unsafe { libc::ioctl(tap.as_raw_fd(), libc::TUNSETIFF, request.as_mut_ptr()) };
+        Ok((result == 0).then_some(tap))
+    });
+    opened.unwrap()
+}
+
+/// Attaches a program that passes every frame, for as long as the result is kept.
+pub fn attach_foreign_xdp(namespace: &Namespace, name: &str) -> OwnedFd {
+    // From linux/bpf.h.
+    const PROG_LOAD: u32 = 5;
+    const LINK_CREATE: u32 = 28;
+    const PROG_TYPE_XDP: u32 = 6;
+    const ATTACH_XDP: u32 = 37;
+    // r0 = XDP_PASS; exit
+    let code: [[u8; 8]; 2] = [[0xb7, 0, 0, 0, 2, 0, 0, 0], [0x95, 0, 0, 0, 0, 0, 0, 0]];
+    let halves = |address: usize| [address as u32, (address as u64 >> 32) as u32];
+    let addresses = [code.as_ptr().expose_provenance(), c"GPL".as_ptr().expose_provenance()];
+    let [instructions, licence] = addresses.map(halves);
+    let program =
+        bpf(PROG_LOAD, [[PROG_TYPE_XDP, 2], instructions, licence].as_flattened()).unwrap();
+    let index = namespace.link(name).unwrap().index;
+    namespace.run(|| bpf(LINK_CREATE, &[program.as_raw_fd() as u32, index, ATTACH_XDP])).unwrap()
+}
+
+fn bpf(command: u32, attributes: &[u32]) -> io::Result<OwnedFd> {
+    let (start, length) = (attributes.as_ptr(), size_of_val(attributes));
+    // SAFETY: both commands only read the attributes and what they point to, which the caller keeps.
+    match unsafe { libc::syscall(libc::SYS_bpf, command, start, length) } {
+        ..0 => Err(io::Error::last_os_error()),
+        // SAFETY: both return a new descriptor.
+        fd => Ok(unsafe { OwnedFd::from_raw_fd(fd as i32) }),
+    }
+}
