@@ -16,10 +16,8 @@ pub(crate) enum Verdict<'a> {
     Skip(Reason),
 }
 
-/// Why no host can have this address, if none can.
-pub(crate) fn not_a_host(mac: Mac) -> Option<Reason> {
-    let reason = if mac.is_multicast() { Reason::Multicast } else { Reason::ZeroAddress };
-    (!mac.is_host()).then_some(reason)
+pub(crate) fn multicast(mac: Mac) -> Option<Reason> {
+    mac.is_multicast().then_some(Reason::Multicast)
 }
 
 pub(crate) fn too_many_rows() -> String {
@@ -54,6 +52,12 @@ impl Builder {
     pub fn add(&mut self, line: u32, verdict: Verdict) -> Result<(), Error> {
         match verdict {
             Verdict::Skip(reason) => self.skip(reason),
+            // Some switches do learn it, and forward to it. Elsewhere it stands for a default.
+            Verdict::Keep { key, state, .. }
+                if !key.mac().is_host() && state != Some(State::Dynamic) =>
+            {
+                self.skip(Reason::ZeroAddress);
+            }
             Verdict::Keep { key, port, state } => {
                 if self.rows.len() == MAX_ROWS {
                     return Err(Error::at(line, too_many_rows()));

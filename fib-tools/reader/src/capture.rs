@@ -11,7 +11,7 @@ use xorfib_layout::{Key, Mac};
 
 use crate::{
     Error, Format, MAX_ROWS, MacTable, Reason, State,
-    builder::{Builder, Verdict, not_a_host, too_many_rows},
+    builder::{Builder, Verdict, multicast, too_many_rows},
     input::Input,
 };
 
@@ -222,7 +222,7 @@ fn source(frame: &[u8]) -> Result<Key, Reason> {
         return Err(Reason::Runt);
     };
     let mac = Mac::from_octets([a, b, c, d, e, f]);
-    not_a_host(mac).map_or(Ok(()), Err)?;
+    multicast(mac).or((!mac.is_host()).then_some(Reason::ZeroAddress)).map_or(Ok(()), Err)?;
     if !TAG_TYPES.contains(&u16::from_be_bytes([high, low])) {
         return Ok(Key::new(mac, None));
     }

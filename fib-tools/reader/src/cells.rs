@@ -4,7 +4,7 @@ use xorfib_layout::{Key, Mac, Vlan};
 
 use crate::{
     Error, Reason, State,
-    builder::{Builder, Verdict, not_a_host},
+    builder::{Builder, Verdict, multicast},
     error::quote,
     header::Role,
     shape::{self, has_digit, is_any, is_blank, is_number},
@@ -32,7 +32,7 @@ impl<'a> Cells<'a> {
     ) -> Result<Verdict<'a>, Error> {
         let at = |cause| Error::at(line, cause);
         let mac = mac(self.get(Role::Mac)).map_err(at)?;
-        if let Some(reason) = not_a_host(mac).or_else(|| self.not_forwarded()) {
+        if let Some(reason) = multicast(mac).or_else(|| self.not_forwarded()) {
             return Ok(Verdict::Skip(reason));
         }
         let port = self.get(Role::Port);

@@ -6,7 +6,7 @@ use xorfib_layout::{Key, Mac, Vlan};
 
 use crate::{
     Error, Reason, State,
-    builder::{Builder, Verdict, not_a_host},
+    builder::{Builder, Verdict, multicast},
     cells,
     error::quote,
     lines::Line,
@@ -100,7 +100,7 @@ impl Entry<'_> {
             ));
         };
         let local = (self.permanent && !self.remote).then_some(Reason::Local);
-        if let Some(reason) = not_a_host(mac).or(local) {
+        if let Some(reason) = multicast(mac).or(local) {
             return Ok(Verdict::Skip(reason));
         }
         let state = self.state.or(self.bridged.then_some(State::Dynamic)).filter(|_| !self.remote);

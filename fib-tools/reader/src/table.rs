@@ -88,7 +88,7 @@ impl fmt::Display for Format {
 pub enum Reason {
     /// A group or broadcast address.
     Multicast,
-    /// `00:00:00:00:00:00`.
+    /// `00:00:00:00:00:00`, unless the row says that a switch learned it.
     ZeroAddress,
     /// An address of the switch itself, such as a Linux bridge's `permanent` ones.
     Local,

@@ -90,7 +90,8 @@ impl Demo {
         let path = self.bed.path("entries");
         fs::write(&path, self.plan.lines())?;
         let start = Instant::now();
-        self.ask(["import".as_ref(), path.as_os_str()])?;
+        // Static, so that none ages or moves meanwhile.
+        self.ask(["import".as_ref(), path.as_os_str(), "static".as_ref()])?;
         let seconds = start.elapsed().as_secs_f64();
         let (entries, vlans) = (self.plan.entries.len() as u64, self.plan.vlans());
         let spread =

@@ -98,11 +98,11 @@ impl Plan {
         text
     }
 
-    /// The entries, for `import`. They are all static, so that none ages or moves meanwhile.
+    /// The entries, for `import`.
     pub fn lines(&self) -> String {
         self.entries.iter().fold(String::new(), |mut text, (&key, &host)| {
             // A string has no way to fail.
-            let _ = writeln!(text, "{}", show_line(key, &port_name(host), Some(State::Static)));
+            let _ = writeln!(text, "{}", show_line(key, &port_name(host), Some(State::Dynamic)));
             text
         })
     }

@@ -139,7 +139,7 @@ impl Aligned {
             .or_else(|| beside_mac(roles().last(), &words[mac + 1..]))
             .or_else(|| stray_in_port(port).map(str::to_owned));
         let verdict = cells.verdict(line.number, !self.numbered, table)?;
-        let is_host = !matches!(verdict, Verdict::Skip(Reason::Multicast | Reason::ZeroAddress));
+        let is_host = !matches!(verdict, Verdict::Skip(Reason::Multicast));
         if let Some(stray) = stray.filter(|_| is_host) {
             return refuse(format!("{} belongs to no column", quote(&stray)));
         }

@@ -93,7 +93,6 @@ impl State {
     fn place(&self, target: Target, id: PortId, kind: Kind, edits: &mut Vec<Edit>) -> Result<()> {
         let (mac, name) = (Mac::from_u64(target.mac), || self.ports.name(id));
         ensure!(!mac.is_multicast(), "{mac} is a multicast address, which is always flooded");
-        ensure!(mac.is_host(), "{mac} is no host's address");
         let mut add = |vlan| edits.push((Key::new(mac, vlan), Some((id, kind))));
         if let Some(vid) = target.vlan {
             let vlan = Some(self.vlan(vid)?);
@@ -152,6 +151,8 @@ pub async fn add(
     kind: Kind,
     replace: bool,
 ) -> Result<()> {
+    // Only an import may have it, from a switch that had learned it.
+    ensure!(target.mac != 0, "00:00:00:00:00:00 is no host's address");
     let _turn = agent.commands.lock().await;
     let mut edits = Vec::new();
     agent.with(|state| {
