@@ -218,7 +218,7 @@ mod tests {
     fn every_help_has_examples_that_parse() {
         let mut commands = vec![Cli::command()];
         while let Some(command) = commands.pop() {
-            let help = command.get_after_help().expect(command.get_name()).to_string();
+            let help = command.get_after_help().unwrap().to_string();
             for line in help.lines().skip(1) {
                 let words =
                     line.split_whitespace().take_while(|word| !["|", ">", "&&"].contains(word));

@@ -56,9 +56,10 @@ fn a_vxlan_port_joins_a_remote_host() {
         let own = Veth { namespace: None, ..peer };
         near.netlink().unwrap().add_veth_between(own, peer).unwrap();
         let remote = switch.lan.bed.adopt(far, "tunnel");
-        let ends: [(&dyn Fn(&str) -> String, _, _); 2] =
-            [(&|words| switch.ip(words), 1, 2), (&|words| switch.host_ip(remote, words), 2, 1)];
-        for (ip, own, other) in ends {
+        for (own, other) in [(1, 2), (2, 1)] {
+            let ip = |words: &str| {
+                if own == 1 { switch.ip(words) } else { switch.host_ip(remote, words) }
+            };
             ip(&format!("address add 198.51.100.{own}/24 dev underlay"));
             ip("link set underlay mtu 1600 up");
             let tunnel = format!("type vxlan id 7 dstport 4789 remote 198.51.100.{other}");

@@ -166,7 +166,7 @@ fn the_table_grows_by_learning_and_by_import_without_losing_a_frame() {
                 }
                 eventually(10_000, || switch.entries("dev p3").len());
                 sizes.push(switch.status("table_bytes"));
-                switch.load(group_on(2, 40_000, 4));
+                switch.load(group_on(2, 70_000, 4));
                 sizes.push(switch.status("table_bytes"));
             },
         );

@@ -12,7 +12,7 @@ use anyhow::{Context, Result, ensure};
 use aya::{
     Ebpf, EbpfLoader, VerifierLogLevel,
     maps::MapData,
-    programs::{Program, SchedClassifier, TestRun, TestRunOptions, Xdp},
+    programs::{Program, ProgramError, SchedClassifier, TestRun, TestRunOptions, Xdp},
 };
 use xorfib_abi::{Slot, query, redo};
 use xorfib_layout::{Geometry, Key, PortId};
@@ -64,9 +64,10 @@ impl Table {
             .map_max_entries("AYA_LOGS", log_bytes as u32)
             .load(&cells.fill(maps, OBJECT)?)
             .context("cannot load the eBPF object")?;
-        let refused = "the kernel refused the eBPF program; xorfib needs Linux 6.1 or later";
-        <&mut Xdp>::try_from(program(&mut programs, XDP)?)?.load().context(refused)?;
-        <&mut SchedClassifier>::try_from(program(&mut programs, TC)?)?.load().context(refused)?;
+        let xdp = <&mut Xdp>::try_from(program(&mut programs, XDP)?)?;
+        verify(|| xdp.load())?;
+        let tc = <&mut SchedClassifier>::try_from(program(&mut programs, TC)?)?;
+        verify(|| tc.load())?;
         Ok(Self { cells, sequence: 0, programs })
     }
 
@@ -148,6 +149,21 @@ impl Table {
 
     fn program(&self, name: &str) -> Result<&Program> {
         self.programs.program(name).with_context(|| format!("the eBPF object has no {name}"))
+    }
+}
+
+/// Any signal, a stop included, makes the verifier give up: `do_check()` in kernel/bpf/verifier.c.
+fn verify(mut load: impl FnMut() -> Result<(), ProgramError>) -> Result<()> {
+    loop {
+        match load() {
+            Err(ProgramError::LoadError { io_error, .. })
+                if io_error.raw_os_error() == Some(libc::EAGAIN) => {}
+            outcome => {
+                return outcome.context(
+                    "the kernel refused the eBPF program; xorfib needs Linux 6.1 or later",
+                );
+            }
+        }
     }
 }
 

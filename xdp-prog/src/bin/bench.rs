@@ -42,7 +42,7 @@ fn generate(ctx: XdpContext) -> u32 {
         let destination = bench::key(pick((random >> 32) as u32) + 1).0;
         words.write((destination << 16 | source >> 32).to_be());
         words.add(1).cast::<u32>().write((source as u32).to_be());
-        let _ = SUBJECT.tail_call(&ctx, 0);
+        SUBJECT.tail_call(&ctx, 0);
     }
     XDP_ABORTED
 }

@@ -18,7 +18,7 @@ use xorfib_layout::Key;
 use xorfib_protocol::{Reply, Request, Row, State as RowState};
 use xorfib_switch::{Entry, Kind};
 
-use crate::{agent::Agent, state::State};
+use crate::{agent::Agent, fib::rebuild::settle, state::State};
 use socket::Client;
 pub use socket::Socket;
 
@@ -56,6 +56,10 @@ async fn answer(agent: &Agent, client: &mut Client, importing: &Mutex<()>) -> Re
     let request = client.receive().await?;
     // The operator may have changed an interface just before.
     agent.with(State::read_links);
+    if matches!(request, Request::Show(_) | Request::Status) {
+        // What is listed should be forwarding, unless that takes long.
+        let _ = tokio::time::timeout(Duration::from_secs(1), settle(agent)).await;
+    }
     match request {
         Request::Add { target, port, state, replace } => {
             entries::add(agent, target, &port, kind(state), replace).await

@@ -10,13 +10,18 @@ use anyhow::Result;
 use xorfib_datapath::{Maps, Trace};
 use xorfib_layout::{Code, Key};
 use xorfib_nic::Mirror;
-use xorfib_switch::{Change, Entry, Kind, SHARDS, Switch};
+use xorfib_switch::{Change, Entry, Kind, Millis, SHARDS, Switch};
 
+use crate::process::now;
 use generation::Generation;
 pub use sizing::Sizing;
 
 /// How many changes ahead the table's memory is fetched.
 const PREFETCH: usize = 8;
+/// A table that fills its last third in this time is in a burst, which outruns mere doubling.
+const BURST: Millis = 250;
+/// A table that grew for a burst waits this long for the rest of it.
+const SHRINK_AFTER: Millis = 5000;
 
 pub struct Fib {
     pub maps: Arc<Maps>,
@@ -34,6 +39,9 @@ pub struct Fib {
     /// One of those was a probe, so silence proves nothing.
     deaf: bool,
     bulk: Bulk,
+    swapped_at: Millis,
+    /// When an update last found the table under two thirds full.
+    roomy_at: Millis,
 }
 
 /// Many changes are made faster by building a table than by patching one.
@@ -62,6 +70,8 @@ impl Fib {
             behind: false,
             deaf: false,
             bulk: Bulk::None,
+            swapped_at: 0,
+            roomy_at: 0,
         };
         fib.introduce();
         Ok(fib)
@@ -101,6 +111,9 @@ impl Fib {
     /// Patches the back ends. What finds no room is left to the next rebuild.
     pub fn apply(&mut self, changes: &[Change]) {
         self.note(changes);
+        if !changes.is_empty() && self.current.table.len() < self.capacity() / 3 * 2 {
+            self.roomy_at = now();
+        }
         let mirror = self.mirror.as_deref();
         for (index, change) in changes.iter().enumerate() {
             if let Some(later) = changes.get(index + PREFETCH) {
@@ -131,7 +144,7 @@ impl Fib {
     /// [`Self::end_bulk`].
     pub fn begin_bulk(&mut self, changes: usize, entries: usize) -> bool {
         let outgrown = entries + changes > self.capacity();
-        let worth_it = changes >= 4096 && (changes >= entries / 4 || outgrown);
+        let worth_it = changes >= if outgrown { 256 } else { (entries / 4).max(4096) };
         if worth_it {
             self.bulk = Bulk::Open;
         }
@@ -154,12 +167,15 @@ impl Fib {
     pub fn due(&self, entries: usize) -> Option<usize> {
         let (capacity, sizing) = (self.capacity(), self.sizing);
         let suits = sizing.suits(capacity, entries);
+        let (now, next) = (now(), sizing.next(capacity, entries, self.current.jammed));
         match self.bulk {
             Bulk::Open => None,
             Bulk::Closed if !suits => Some(sizing.snug(entries)),
-            _ => {
-                (self.behind || !suits).then(|| sizing.next(capacity, entries, self.current.jammed))
+            _ if next > capacity && now < self.roomy_at + BURST => Some(sizing.for_burst(next)),
+            _ if next < capacity && now < self.swapped_at + SHRINK_AFTER => {
+                self.behind.then_some(capacity)
             }
+            _ => (self.behind || !suits).then_some(next),
         }
     }
 

@@ -117,7 +117,7 @@ fn swap(state: &mut State, mut next: Generation) -> Result<Generation> {
     if fib.bulk == Bulk::Closed {
         fib.bulk = Bulk::None;
     }
-    fib.rebuilds += 1;
+    (fib.rebuilds, fib.swapped_at) = (fib.rebuilds + 1, process::now());
     let old = mem::replace(&mut fib.current, next);
     fib.flush_trace();
     fib.introduce();

@@ -59,6 +59,11 @@ impl Sizing {
         if entries <= self.least { self.least } else { (entries + entries / 8).min(self.most) }
     }
 
+    /// Loading programs takes a tenth of a second, in which a burst fills any small table.
+    pub fn for_burst(self, capacity: usize) -> usize {
+        capacity.max((SMALL / 2).min(self.max_entries))
+    }
+
     /// Whether a table of this capacity suits this many entries.
     pub fn suits(self, capacity: usize, entries: usize) -> bool {
         let too_small = entries > capacity && capacity < self.most;
