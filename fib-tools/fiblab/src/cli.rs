@@ -10,6 +10,7 @@ use clap::{
 
 use crate::{
     designs::{self, Listing},
+    kernel,
     keys::Pattern,
 };
 
@@ -35,6 +36,14 @@ pub enum Command {
   bridge fdb show | fiblab compare - --value-bits 16
   fiblab -j compare --keys 100000 --pattern sequential --tables hashmap")]
     Compare(Compare),
+    /// Time the XDP program in the kernel, beside the same program over a BPF hash map
+    #[command(
+        after_help = "Example:\n  sudo fiblab datapath --entries 1000,1000000 --svg cost.svg"
+    )]
+    Datapath(kernel::datapath::Options),
+    /// Send frames through veths and a real fibd, beside the Linux bridge
+    #[command(after_help = "Example:\n  sudo fiblab switch --entries 1000 --only frames,tcp")]
+    Switch(kernel::switch::Options),
 }
 
 #[derive(Args)]
@@ -81,7 +90,7 @@ pub struct Compare {
 }
 
 /// Parses a number from 1 to `most`.
-fn count(most: usize) -> RangedU64ValueParser<usize> {
+pub fn count(most: usize) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(1..=most as u64)
 }
 

@@ -21,7 +21,7 @@ Examples:
 ///
 /// The agent stays in the foreground. Its ports go on forwarding after it ends, until --teardown.
 #[derive(Debug, Default, Deserialize, Parser)]
-#[command(name = "fibd", version, after_help = EXAMPLES)]
+#[command(name = "fibd", version, args_override_self = true, after_help = EXAMPLES)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Options {
     /// A switch port, by name or altname; repeat it for each

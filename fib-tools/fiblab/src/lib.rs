@@ -1,0 +1,38 @@
+//! The experimenter's command: table designs side by side, and the switch's benchmarks.
+
+mod cli;
+mod compare;
+mod designs;
+mod kernel;
+mod keys;
+mod output;
+mod plot;
+mod report;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use cli::{Cli, Command};
+
+/// The command line, for manual pages and completions.
+pub fn command() -> clap::Command {
+    Cli::command()
+}
+
+/// Runs the program.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let outcome = match &cli.command {
+        Command::Compare(args) => compare::run(args, cli.json),
+        Command::Datapath(args) => kernel::datapath::run(args, cli.json),
+        Command::Switch(args) => kernel::switch::run(args, cli.json),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            output::warn(format_args!("{error:#}"));
+            ExitCode::FAILURE
+        }
+    }
+}
