@@ -72,6 +72,15 @@ impl<K: TableKey> Assistant<K> {
         Tally(self.heads[cell as usize])
     }
 
+    /// The count of the cell that the fewest keys read, and that cell.
+    #[inline(always)]
+    pub fn lightest(&self, cells: [u32; 3]) -> (u32, u32) {
+        let [a, b, c] =
+            cells.map(|cell| u64::from(self.head(cell).count()) << 32 | u64::from(cell));
+        let lightest = a.min(b).min(c);
+        ((lightest >> 32) as u32, lightest as u32)
+    }
+
     #[inline(always)]
     pub fn entry(&self, id: Id) -> &Entry<K> {
         &self.entries[id as usize - 1]
@@ -114,17 +123,56 @@ impl<K: TableKey> Assistant<K> {
         self.list(array, shortest.id()).find(|(_, it)| it.key.borrow() == key).map(|(id, _)| id)
     }
 
-    /// Adds a key that is not stored yet.
+    /// Adds a key, without looking whether it is stored already.
     #[inline(always)]
     pub fn push(&mut self, key: K, value: u32, cells: [u32; 3]) -> Result<Id, Error> {
-        let len = self.entries.len();
-        if len == self.entries.capacity().min(MAX_KEYS) {
-            self.grow()?;
-        }
-        let id = len as Id + 1;
+        self.make_room()?;
+        let id = self.entries.len() as Id + 1;
         let next = self.link(id, cells);
         self.entries.push(Entry { key, value, next });
         Ok(id)
+    }
+
+    /// Pushes `entries` up to the first error. `linking` sees each key's cells just before the
+    /// key joins them.
+    #[inline(always)]
+    pub fn push_all(
+        &mut self,
+        mut entries: impl Iterator<Item = Result<(K, u32), Error>>,
+        mut linking: impl FnMut(&Self, [u32; 3]),
+    ) -> Result<(), Error> {
+        let mut linked = self.entries.len();
+        loop {
+            // While the heads are on their way, an entry keeps its cells in place of its links.
+            let outcome = entries.by_ref().take(memory::AHEAD).try_for_each(|entry| {
+                let (key, value) = entry?;
+                self.make_room()?;
+                let next = self.cells(&key);
+                next.into_iter().for_each(|cell| self.prefetch_head(cell));
+                self.entries.push(Entry { key, value, next });
+                Ok(())
+            });
+            let len = self.entries.len();
+            let last = outcome.is_err() || len < linked + memory::AHEAD;
+            for at in linked..len {
+                let cells = self.entries[at].next;
+                linking(self, cells);
+                self.entries[at].next = self.link(at as Id + 1, cells);
+            }
+            if last {
+                return outcome;
+            }
+            linked = len;
+        }
+    }
+
+    #[inline(always)]
+    fn make_room(&mut self) -> Result<(), Error> {
+        if self.entries.len() < self.entries.capacity().min(MAX_KEYS) {
+            Ok(())
+        } else {
+            self.grow()
+        }
     }
 
     #[cold]
@@ -147,26 +195,56 @@ impl<K: TableKey> Assistant<K> {
         })
     }
 
-    /// Takes a key out. The last entry moves into its place.
-    pub fn remove(&mut self, id: Id) -> Entry<K> {
-        let last = self.entries.len() as Id;
-        let (cells, moved) = (self.cells(&self.entry(id).key), self.cells(&self.entry(last).key));
-        moved.into_iter().for_each(|cell| self.prefetch_head(cell));
+    /// Starts to load the first two keys in each of `cells`, so that walks along their lists
+    /// wait for memory together and not in turn.
+    #[inline(always)]
+    pub fn prefetch_lists(&self, cells: [u32; 3]) {
         for (array, cell) in cells.into_iter().enumerate() {
-            self.redirect(array, cell, id, self.entry(id).next[array]);
-            let head = self.head(cell);
-            let count = match head.count() {
-                Tally::MANY => self.list(array, head.id()).count() as u32,
-                count => count - 1,
-            };
-            self.heads[cell as usize] = Tally::new(count, head.id()).0;
+            let first = (self.head(cell).id() as usize).saturating_sub(1);
+            self.prefetch_entry(self.entries.get(first).map_or(0, |entry| entry.next[array]));
         }
+    }
+
+    /// Takes out `key`, if it is stored. The last entry moves into its place.
+    pub fn remove<Q: TableKey + ?Sized>(&mut self, key: &Q) -> Option<Entry<K>>
+    where
+        K: Borrow<Q>,
+    {
+        let last = self.entries.len() as Id;
+        let (cells, moved) = (self.cells(key), self.cells(&self.entries.last()?.key));
+        self.prefetch_lists(cells);
+        self.prefetch_lists(moved);
+        let id = self.find(key, cells)?;
+        self.unlink(id, cells);
         if id != last {
             for (array, cell) in moved.into_iter().enumerate() {
                 self.redirect(array, cell, last, id);
             }
         }
-        self.entries.swap_remove(id as usize - 1)
+        Some(self.entries.swap_remove(id as usize - 1))
+    }
+
+    /// Takes out the newest keys, until `len` are left.
+    pub fn truncate(&mut self, len: usize) {
+        for id in (len as Id + 1..=self.entries.len() as Id).rev() {
+            self.unlink(id, self.cells(&self.entry(id).key));
+        }
+        self.entries.truncate(len);
+    }
+
+    #[inline(always)]
+    fn unlink(&mut self, id: Id, cells: [u32; 3]) {
+        for (array, cell) in cells.into_iter().enumerate() {
+            self.redirect(array, cell, id, self.entry(id).next[array]);
+            let head = self.head(cell);
+            let count = match head.count() {
+                Tally::MANY => {
+                    self.list(array, head.id()).take(Tally::MANY as usize).count() as u32
+                }
+                count => count - 1,
+            };
+            self.heads[cell as usize] = Tally::new(count, head.id()).0;
+        }
     }
 
     /// Makes the link that leads to `from`, in the list of `cell`, lead to `to`.
@@ -184,13 +262,23 @@ impl<K: TableKey> Assistant<K> {
         self.entry_mut(before).next[array] = to;
     }
 
-    /// Files every key again, under `seed`.
-    pub fn reseed(&mut self, seed: u64) {
+    /// Files every key again, under `seed`. A repeated key is kept once, with its last value.
+    pub fn refile(&mut self, seed: u64) {
         self.geometry.seed = seed;
         self.heads.fill(0);
-        for id in 1..=self.entries.len() as Id {
-            self.entry_mut(id).next = self.link(id, self.cells(&self.entry(id).key));
+        let mut kept = 0;
+        for at in 0..self.entries.len() {
+            let Entry { ref key, value, .. } = self.entries[at];
+            let cells = self.cells(key);
+            if let Some(id) = self.find(key, cells) {
+                self.entry_mut(id).value = value;
+            } else {
+                self.entries.swap(kept, at);
+                kept += 1;
+                self.entries[kept - 1].next = self.link(kept as Id, cells);
+            }
         }
+        self.entries.truncate(kept);
     }
 }
 
@@ -207,8 +295,7 @@ mod tests {
             assistant.push(key, key, cells).unwrap();
         }
         for (key, left) in (0..40_u32).map(|i| i * 7 % 40).zip((0..40).rev()) {
-            let id = assistant.find(&key, cells).unwrap();
-            assert_eq!(assistant.remove(id).value, key);
+            assert_eq!(assistant.remove(&key).unwrap().value, key);
             assert_eq!(assistant.find(&key, cells), None);
             assert_eq!(cells.map(|cell| assistant.head(cell).count()), [left.min(Tally::MANY); 3]);
         }

@@ -66,3 +66,14 @@ pub enum Error {
         bits: u32,
     },
 }
+
+/// Where and why [`Table::insert_batch`](crate::Table::insert_batch) stopped.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+#[error("entry {index} of the batch: {error}")]
+#[non_exhaustive]
+pub struct BatchError {
+    /// The entry that was refused. All before it are stored, and none after it.
+    pub index: usize,
+    /// Why it was refused.
+    pub error: Error,
+}

@@ -7,10 +7,15 @@
 //! No record of visited cells is needed. In any finished tree, each flip of a key's cell is paired
 //! with one more, its parent's or its child's, except the root's. So a cell that the tree reaches
 //! twice just cancels out.
+//!
+//! A search waits for memory most of the time, so it goes in steps, each of which ends by
+//! prefetching what the next one reads. A batch takes steps of many searches in turn.
+
+use std::{hint::select_unpredictable, task::Poll};
 
 use crate::{
     Error, MAX_PATCH_CELLS, TableKey,
-    assistant::{Assistant, Id, Tally},
+    assistant::{Assistant, Id},
 };
 
 /// Bounds the time and the memory of a search.
@@ -23,13 +28,15 @@ const OPEN_KEY: u32 = 8;
 const ROOTS: usize = 3;
 
 /// The choice of flipping one cell to put one key right.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Branch {
     cell: u32,
     /// The key that it puts right.
     key: Id,
-    /// The first key that reads the cell.
-    first: Id,
+    /// The key after that one in the cell's list.
+    after: Id,
+    /// The next key to visit, of those that the flip disturbs.
+    next: Id,
     /// An estimate of the work left below. Zero once there is none.
     cost: u32,
     parent: u16,
@@ -41,10 +48,21 @@ struct Branch {
     array: u8,
 }
 
-/// Working memory, kept between searches.
+impl Branch {
+    /// Moves along the cell's list to `id`, or past it if it is the branch's own key.
+    #[inline(always)]
+    fn advance<K: TableKey>(&mut self, assistant: &Assistant<K>, id: Id) {
+        self.next = select_unpredictable(id == self.key, self.after, id);
+        assistant.prefetch_entry(self.next);
+    }
+}
+
+/// One search at a time, in memory that is kept for the next.
 #[derive(Clone, Default)]
 pub(crate) struct Search {
     tree: Vec<Branch>,
+    /// The branch that is getting its children. There is none until the roots have their costs.
+    open: Option<u16>,
     cells: Vec<u32>,
 }
 
@@ -57,79 +75,107 @@ impl Search {
         id: Id,
         cells: [u32; 3],
     ) -> Result<&[u32], Error> {
-        self.cells.clear();
-        let lightest = cells.map(|cell| u64::from(assistant.head(cell).0) << 32 | u64::from(cell));
-        let lightest = lightest[0].min(lightest[1]).min(lightest[2]);
-        if Tally((lightest >> 32) as u32).count() == 1 {
-            self.cells.push(lightest as u32);
-        } else {
-            self.explore(assistant, id, cells)?;
+        match assistant.lightest(cells) {
+            (1, cell) => {
+                self.cells.clear();
+                self.cells.push(cell);
+            }
+            _ => self.explore(assistant, id)?,
         }
         Ok(&self.cells)
     }
 
-    fn explore<K: TableKey>(
-        &mut self,
-        assistant: &Assistant<K>,
-        id: Id,
-        cells: [u32; 3],
-    ) -> Result<(), Error> {
-        self.tree.clear();
-        for (array, cell) in cells.into_iter().enumerate() {
-            self.sprout(assistant, 0, id, array, cell);
-        }
+    fn explore<K: TableKey>(&mut self, assistant: &Assistant<K>, id: Id) -> Result<(), Error> {
+        self.start(assistant, id);
         loop {
-            let root = self.cheaper(self.cheaper(0, 1), 2);
-            let Branch { cost, best, .. } = self.tree[root];
-            if cost == 0 {
-                return self.collect(root);
+            if let Poll::Ready(outcome) = self.step(assistant) {
+                return outcome;
             }
-            self.open(assistant, best.into())?;
-            self.revise(best.into());
         }
+    }
+
+    /// Begins a search for the stored key `id`.
+    #[inline(always)]
+    pub fn start<K: TableKey>(&mut self, assistant: &Assistant<K>, id: Id) {
+        let entry = assistant.entry(id);
+        self.tree.clear();
+        self.open = None;
+        for (array, cell) in assistant.cells(&entry.key).into_iter().enumerate() {
+            self.sprout(assistant, id, entry.next[array], array, cell);
+        }
+    }
+
+    /// Goes on until the next cache miss. After success, [`Self::cells`] holds the answer.
+    #[inline(always)]
+    pub fn step<K: TableKey>(&mut self, assistant: &Assistant<K>) -> Poll<Result<(), Error>> {
+        match self.open.map(usize::from) {
+            Some(at) if self.tree[at].next != 0 => {
+                self.visit(assistant, at)?;
+                return Poll::Pending;
+            }
+            Some(at) => {
+                self.tree[at].end = self.tree.len() as u16;
+                self.weigh(assistant, self.tree[at].start.into());
+                self.revise(at);
+            }
+            None => self.weigh(assistant, 0),
+        }
+        let root = self.cheaper(self.cheaper(0, 1), 2);
+        let Branch { cost, best, .. } = self.tree[root];
+        if cost == 0 {
+            return Poll::Ready(self.collect(root));
+        }
+        self.open = Some(best);
+        self.tree[usize::from(best)].start = self.tree.len() as u16;
+        Poll::Pending
+    }
+
+    /// What the last search found.
+    pub fn cells(&self) -> &[u32] {
+        &self.cells
+    }
+
+    /// Gives the open branch two children, for the next key that it disturbs.
+    #[inline(always)]
+    fn visit<K: TableKey>(&mut self, assistant: &Assistant<K>, at: usize) -> Result<(), Error> {
+        let branch = &mut self.tree[at];
+        let (id, array) = (branch.next, usize::from(branch.array));
+        let entry = assistant.entry(id);
+        branch.advance(assistant, entry.next[array]);
+        let cells = assistant.cells(&entry.key);
+        // No patch tells apart two keys that read the same three cells.
+        let twin = at < ROOTS && (0..ROOTS).all(|root| self.tree[root].cell == cells[root]);
+        if twin || self.tree.len() + 2 > MAX_BRANCHES {
+            return Err(Error::NoRoom);
+        }
+        for other in [usize::from(array == 0), 2 - usize::from(array == 2)] {
+            self.sprout(assistant, id, entry.next[other], other, cells[other]);
+        }
+        Ok(())
     }
 
     #[inline(always)]
     fn sprout<K: TableKey>(
         &mut self,
         assistant: &Assistant<K>,
-        parent: usize,
         key: Id,
+        after: Id,
         array: usize,
         cell: u32,
     ) {
-        let head = assistant.head(cell);
-        assistant.prefetch_entry(head.id());
-        self.tree.push(Branch {
-            cell,
-            key,
-            first: head.id(),
-            cost: (head.count() - 1) * OPEN_KEY,
-            parent: parent as u16,
-            best: self.tree.len() as u16,
-            start: 0,
-            end: 0,
-            array: array as u8,
-        });
+        assistant.prefetch_head(cell);
+        let (parent, best, array) = (self.open.unwrap_or(0), self.tree.len() as u16, array as u8);
+        self.tree.push(Branch { cell, key, after, parent, best, array, ..Branch::default() });
     }
 
-    /// Gives a branch its children.
+    /// Gives the newest branches their first costs.
     #[inline(always)]
-    fn open<K: TableKey>(&mut self, assistant: &Assistant<K>, at: usize) -> Result<(), Error> {
-        let Branch { key, first, array, .. } = self.tree[at];
-        let array = usize::from(array);
-        self.tree[at].start = self.tree.len() as u16;
-        for (id, entry) in assistant.list(array, first).filter(|(id, _)| *id != key) {
-            if self.tree.len() + 2 > MAX_BRANCHES {
-                return Err(Error::NoRoom);
-            }
-            let cells = assistant.cells(&entry.key);
-            for other in [usize::from(array == 0), 2 - usize::from(array == 2)] {
-                self.sprout(assistant, at, id, other, cells[other]);
-            }
+    fn weigh<K: TableKey>(&mut self, assistant: &Assistant<K>, from: usize) {
+        for branch in &mut self.tree[from..] {
+            let head = assistant.head(branch.cell);
+            branch.cost = (head.count() - 1) * OPEN_KEY;
+            branch.advance(assistant, head.id());
         }
-        self.tree[at].end = self.tree.len() as u16;
-        Ok(())
     }
 
     /// Brings the costs up to date, from a branch to its root.
@@ -155,7 +201,7 @@ impl Search {
 
     #[inline(always)]
     fn cheaper(&self, a: usize, b: usize) -> usize {
-        std::hint::select_unpredictable(self.tree[b].cost < self.tree[a].cost, b, a)
+        select_unpredictable(self.tree[b].cost < self.tree[a].cost, b, a)
     }
 
     /// The cheaper child for each key that a branch disturbs.
@@ -169,6 +215,7 @@ impl Search {
     fn collect(&mut self, root: usize) -> Result<(), Error> {
         // The list is also the queue: branches wait in it, and give way to their cells.
         let mut cells = std::mem::take(&mut self.cells);
+        cells.clear();
         cells.push(root as u32);
         let mut done = 0;
         while let Some(&at) = cells.get(done) {

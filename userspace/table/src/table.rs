@@ -3,40 +3,17 @@
 use std::{borrow::Borrow, fmt};
 
 use crate::{
-    Config, Error, TableKey, Values,
+    Config, Error, Geometry, Patch, TableKey, Values,
     assistant::{Assistant, Id},
     memory, peel,
     search::Search,
-    values,
 };
-
-/// What an update did to the cells: it XORed one delta into each of a few.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Patch<'a> {
-    cells: &'a [u32],
-    delta: u32,
-}
-
-impl<'a> Patch<'a> {
-    /// Distinct cell indices: at most [`MAX_PATCH_CELLS`](crate::MAX_PATCH_CELLS), and none if
-    /// the cells gave the right value already.
-    #[inline]
-    pub fn cells(&self) -> &'a [u32] {
-        if self.delta == 0 { &[] } else { self.cells }
-    }
-
-    /// What was XORed into each cell, which is also the key's old lookup XOR its new one.
-    #[inline]
-    pub fn delta(&self) -> u32 {
-        self.delta
-    }
-}
 
 /// A value table with the assistant table that updates it.
 #[derive(Clone)]
 pub struct Table<K> {
-    assistant: Assistant<K>,
-    bytes: Vec<u8>,
+    pub(crate) assistant: Assistant<K>,
+    pub(crate) bytes: Vec<u8>,
     search: Search,
     capacity: usize,
 }
@@ -71,8 +48,14 @@ impl<K: TableKey> Table<K> {
         entries: impl IntoIterator<Item = (K, u32)>,
     ) -> Result<Self, Error> {
         let mut table = Self::new(config)?;
-        for (key, value) in entries {
-            table.check(value)?;
+        let geometry = table.assistant.geometry;
+        let mut entries =
+            entries.into_iter().fuse().map(|(key, value)| Ok((key, fit(geometry, value)?)));
+        // Repeated keys are rare, and peeling shows them up, so they are not looked for here.
+        table.assistant.push_all(entries.by_ref().take(config.capacity), |_, _| ())?;
+        // Past the capacity they are, or they could take any amount of memory.
+        for entry in entries {
+            let (key, value) = entry?;
             let cells = table.assistant.cells(&key);
             match table.assistant.find(&key, cells) {
                 Some(id) => table.assistant.entry_mut(id).value = value,
@@ -104,7 +87,7 @@ impl<K: TableKey> Table<K> {
     /// [`Error::ValueTooWide`], or [`Error::NoRoom`], which [`Table::rebuild`] cures.
     #[inline]
     pub fn insert(&mut self, key: K, value: u32) -> Result<Patch<'_>, Error> {
-        self.check(value)?;
+        fit(self.assistant.geometry, value)?;
         let cells = self.assistant.cells(&key);
         if let Some(id) = self.assistant.find(&key, cells) {
             return self.change(id, cells, value);
@@ -113,14 +96,9 @@ impl<K: TableKey> Table<K> {
         let id = self.assistant.push(key, value, cells)?;
         // Even a key that reads right by luck needs a patch to exist, or it could never change.
         match self.search.run(&self.assistant, id, cells) {
-            Ok(cells) => {
-                for &cell in cells {
-                    values::flip(self.assistant.geometry, &mut self.bytes, cell, delta);
-                }
-                Ok(Patch { cells, delta })
-            }
+            Ok(cells) => Ok(Patch::apply(self.assistant.geometry, &mut self.bytes, cells, delta)),
             Err(error) => {
-                self.assistant.remove(id);
+                self.assistant.truncate(self.assistant.entries.len() - 1);
                 Err(error)
             }
         }
@@ -136,7 +114,7 @@ impl<K: TableKey> Table<K> {
         K: Borrow<Q>,
         Q: TableKey + ?Sized,
     {
-        self.check(value)?;
+        fit(self.assistant.geometry, value)?;
         let cells = self.assistant.cells(key);
         let id = self.assistant.find(key, cells).ok_or(Error::NotFound)?;
         self.change(id, cells, value)
@@ -145,11 +123,8 @@ impl<K: TableKey> Table<K> {
     fn change(&mut self, id: Id, cells: [u32; 3], value: u32) -> Result<Patch<'_>, Error> {
         let delta = self.assistant.entry(id).value ^ value;
         let cells = if delta == 0 { &[] } else { self.search.run(&self.assistant, id, cells)? };
-        for &cell in cells {
-            values::flip(self.assistant.geometry, &mut self.bytes, cell, delta);
-        }
         self.assistant.entry_mut(id).value = value;
-        Ok(Patch { cells, delta })
+        Ok(Patch::apply(self.assistant.geometry, &mut self.bytes, cells, delta))
     }
 
     /// Forgets a key and returns its value. The cells stay as they are, so a lookup may go on
@@ -159,8 +134,7 @@ impl<K: TableKey> Table<K> {
         K: Borrow<Q>,
         Q: TableKey + ?Sized,
     {
-        let id = self.assistant.find(key, self.assistant.cells(key))?;
-        Some(self.assistant.remove(id).value)
+        self.assistant.remove(key).map(|entry| entry.value)
     }
 
     /// The key's value, from the assistant, which knows whether the key is stored.
@@ -217,15 +191,15 @@ impl<K: TableKey> Table<K> {
     pub fn assistant_bytes(&self) -> usize {
         self.assistant.bytes()
     }
+}
 
-    #[inline(always)]
-    fn check(&self, value: u32) -> Result<(), Error> {
-        let geometry = self.assistant.geometry;
-        if value > geometry.max_value() {
-            return Err(Error::ValueTooWide { value, bits: geometry.bits });
-        }
-        Ok(())
+/// `value`, if the cells are wide enough for it.
+#[inline(always)]
+pub(crate) fn fit(geometry: Geometry, value: u32) -> Result<u32, Error> {
+    if value > geometry.max_value() {
+        return Err(Error::ValueTooWide { value, bits: geometry.bits });
     }
+    Ok(value)
 }
 
 impl<K: TableKey> fmt::Debug for Table<K> {

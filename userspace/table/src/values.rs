@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use xorfib_layout::Hash;
+
 use crate::{Error, Geometry, TableKey, memory};
 
 /// All that a lookup needs: a [`Geometry`] and a borrowed run of bytes, with no keys.
@@ -41,8 +43,10 @@ impl<'a> Values<'a> {
         }
     }
 
+    /// A view of a [`Table`](crate::Table)'s own cells, whose length follows from its geometry.
     #[inline(always)]
     pub(crate) fn trusted(geometry: Geometry, bytes: &'a [u8]) -> Self {
+        debug_assert_eq!(bytes.len(), geometry.byte_len());
         Self { geometry, bytes }
     }
 
@@ -65,16 +69,32 @@ impl<'a> Values<'a> {
     }
 
     /// The value of a stored key. Any other key gets an arbitrary value.
-    #[inline]
+    #[inline(always)]
     pub fn lookup<K: TableKey + ?Sized>(&self, key: &K) -> u32 {
-        self.geometry.lookup(self.bytes, key.digest(self.geometry.seed))
+        let digest = key.digest(self.geometry.seed);
+        match self.geometry.bits {
+            8 => self.lookup_whole::<1>(digest),
+            16 => self.lookup_whole::<2>(digest),
+            32 => self.lookup_whole::<4>(digest),
+            _ => self.geometry.lookup(self.bytes, digest),
+        }
     }
 
-    /// Looks up each key into the same position of `values`, as far as the shorter slice goes.
-    pub fn lookup_batch<K: TableKey>(&self, keys: &[K], values: &mut [u32]) {
-        for (key, value) in keys.iter().zip(values) {
-            *value = self.lookup(key);
+    /// A lookup in cells of `N` whole bytes, which need no shifts and no masks.
+    #[inline(always)]
+    #[allow(unsafe_code)]
+    fn lookup_whole<const N: usize>(&self, digest: u64) -> u32 {
+        let Geometry { seed, segment, bits } = self.geometry;
+        assert!(bits as usize == 8 * N);
+        let hash = Hash::of(digest, seed);
+        let mut xor = 0;
+        for (array, position) in hash.positions(segment).into_iter().enumerate() {
+            let cell = array * segment as usize + position as usize;
+            // SAFETY: a position is less than `segment`, and both constructors make sure that
+            // the bytes hold three times that many cells, which have `N` bytes each.
+            xor ^= widen(unsafe { *self.bytes.as_chunks::<N>().0.get_unchecked(cell) });
         }
+        self.geometry.decode(hash, xor)
     }
 
     #[inline(always)]
@@ -89,12 +109,10 @@ impl fmt::Debug for Values<'_> {
     }
 }
 
-/// XORs `delta` into one cell.
+/// The number in up to four little-endian bytes.
 #[inline(always)]
-pub(crate) fn flip(geometry: Geometry, bytes: &mut [u8], cell: u32, delta: u32) {
-    let (at, shift) = geometry.locate(cell);
-    match bytes[at..].first_chunk_mut() {
-        Some(word) => *word = (u64::from_le_bytes(*word) ^ u64::from(delta) << shift).to_le_bytes(),
-        None => geometry.write(bytes, cell, geometry.read(bytes, cell) ^ delta),
-    }
+pub(crate) fn widen<const N: usize>(cell: [u8; N]) -> u32 {
+    let mut word = [0; 4];
+    word[..N].copy_from_slice(&cell);
+    u32::from_le_bytes(word)
 }

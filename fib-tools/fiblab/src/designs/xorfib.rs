@@ -1,10 +1,12 @@
 //! The switch's own table.
 
+use std::num::NonZeroUsize;
+
 use ::xorfib::{Config, Error, Table};
 use anyhow::Result;
 use fastrand::Rng;
 
-use super::{Design, Params, Stats};
+use super::{Design, Entry, Params, Stats};
 
 pub struct Xorfib {
     table: Table<u64>,
@@ -58,6 +60,18 @@ impl Design for Xorfib {
     #[inline]
     fn lookup(&self, key: u64) -> Option<u32> {
         Some(self.table.values().lookup(&key))
+    }
+
+    fn insert_batch(&mut self, mut entries: &[Entry], threads: usize) -> Result<()> {
+        let threads = NonZeroUsize::new(threads).unwrap_or(NonZeroUsize::MIN);
+        while let Err(refusal) = self.table.insert_batch(entries, threads, |patch| {
+            self.cells_written += patch.cells().len() as u64;
+        }) {
+            let (key, value) = entries[refusal.index];
+            self.rebuild(key, value)?;
+            entries = &entries[refusal.index + 1..];
+        }
+        Ok(())
     }
 
     fn lookup_batch(&self, keys: &[u64], values: &mut [u32]) {

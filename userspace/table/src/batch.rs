@@ -1,0 +1,262 @@
+//! Many inserts at once, on one thread or several.
+//!
+//! A chunk of keys goes into the assistant first, and only then are their patches sought. Each
+//! patch then spares the other keys of the chunk as it spares older ones, so the searches are
+//! independent. They only read, take no locks, and never have to be done again.
+
+use std::{
+    num::NonZeroUsize,
+    ops::Range,
+    panic,
+    sync::atomic::{AtomicUsize, Ordering::Relaxed},
+    task::Poll,
+    thread,
+};
+
+use crate::{
+    BatchError, Patch, Table, TableKey, Values,
+    assistant::{Assistant, Id},
+    memory::AHEAD,
+    search::Search,
+    table::fit,
+};
+
+/// Searches that one thread takes in turn, so that their cache misses overlap.
+const LANES: usize = 12;
+/// The most keys in a chunk: few enough to stay in the cache, or enough to pay for a thread.
+const CHUNK: usize = 1 << 11;
+const THREADED_CHUNK: usize = 1 << 16;
+/// A chunk is a small share of the table, or its searches would meet a much fuller one.
+const CELLS_PER_CHUNK_KEY: usize = 32;
+/// The fewest keys that are worth a thread.
+const KEYS_PER_THREAD: usize = 1 << 10;
+/// Keys that a thread claims at a time.
+const CLAIM: usize = 128;
+/// Stands in [`Chunk::own_cells`] for a key that needs a search.
+const CROWDED: u32 = u32::MAX;
+
+impl<K: TableKey + Clone + Sync> Table<K> {
+    /// Inserts `entries` as [`Table::insert`] would, only faster, on up to `threads` threads.
+    ///
+    /// `patched` gets one patch for each entry, on the calling thread and in the order in which
+    /// copies must apply them. That is not the order of the entries, though a repeated key does
+    /// end with its last value. Keys that are stored already gain nothing from the batch.
+    ///
+    /// ```
+    /// use std::num::NonZeroUsize;
+    /// use xorfib::{Config, Table};
+    ///
+    /// let entries: Vec<(u32, u32)> = (0..50_000).map(|key| (key, key % 7)).collect();
+    /// let mut table = Table::new(Config::new(entries.len(), 3))?;
+    /// let mut written = 0;
+    /// table.insert_batch(&entries, NonZeroUsize::MIN, |patch| written += patch.cells().len())?;
+    ///
+    /// assert_eq!(table.values().lookup(&100_u32), 2);
+    /// assert!(written < 2 * entries.len());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// It stops at the first entry that [`Table::insert`] refuses, and tells which that is.
+    pub fn insert_batch(
+        &mut self,
+        entries: &[(K, u32)],
+        threads: NonZeroUsize,
+        mut patched: impl FnMut(Patch<'_>),
+    ) -> Result<(), BatchError> {
+        let most = if threads.get() == 1 { CHUNK } else { THREADED_CHUNK };
+        let size = (self.assistant.geometry.cell_count() / CELLS_PER_CHUNK_KEY).clamp(1, most);
+        let mut lanes: [Search; LANES] = Default::default();
+        let mut waiting = Chunk::default();
+        for (start, entries) in (0..).step_by(size).zip(entries.chunks(size)) {
+            let mut chunk = self.link(entries);
+            let Self { assistant, bytes, .. } = self;
+            // The others start on this chunk while the calling thread writes the one before.
+            let write = || waiting.write(assistant, bytes, &mut patched);
+            chunk.search(assistant, threads.get(), &mut lanes, write);
+            let done = chunk.own_cells.len();
+            if done < entries.len() {
+                // A key is stored already, or is refused. Single inserts sort that out.
+                assistant.truncate(chunk.before + done);
+                std::mem::take(&mut chunk).write(assistant, bytes, &mut patched);
+                self.insert_each(&entries[done..], start + done, &mut patched)?;
+            }
+            waiting = chunk;
+        }
+        waiting.write(&self.assistant, &mut self.bytes, &mut patched);
+        Ok(())
+    }
+
+    /// Puts `entries` into the assistant, up to the first that it cannot take.
+    fn link(&mut self, entries: &[(K, u32)]) -> Chunk {
+        let before = self.len();
+        let geometry = self.assistant.geometry;
+        let mut own_cells = Vec::with_capacity(entries.len());
+        let checked = entries.iter().map(|(key, value)| Ok((key.clone(), fit(geometry, *value)?)));
+        // The single insert of the entry that stopped this meets the same error, and reports it.
+        let _ = self.assistant.push_all(checked, |assistant, cells| {
+            let (count, cell) = assistant.lightest(cells);
+            own_cells.push(std::hint::select_unpredictable(count == 0, cell, CROWDED));
+        });
+        Chunk { before, own_cells, found: Vec::new() }
+    }
+
+    fn insert_each(
+        &mut self,
+        entries: &[(K, u32)],
+        start: usize,
+        patched: &mut impl FnMut(Patch<'_>),
+    ) -> Result<(), BatchError> {
+        for (at, (key, value)) in entries.iter().enumerate() {
+            if let Some((ahead, _)) = entries.get(at + 8) {
+                self.prefetch(ahead);
+            }
+            let refused = |error| BatchError { index: start + at, error };
+            patched(self.insert(key.clone(), *value).map_err(refused)?);
+        }
+        Ok(())
+    }
+}
+
+/// Keys that are in the assistant and not yet in the cells.
+#[derive(Default)]
+struct Chunk {
+    /// How many keys are older.
+    before: usize,
+    /// For each key, a cell that no older key reads, or [`CROWDED`].
+    own_cells: Vec<u32>,
+    /// The patches of the crowded keys, from each thread.
+    found: Vec<Found>,
+}
+
+#[derive(Default)]
+struct Found {
+    /// A key's position in the chunk, and where its cells are.
+    keys: Vec<(usize, Range<usize>)>,
+    cells: Vec<u32>,
+}
+
+/// What the threads share. These are only counters: joining a thread orders all else.
+struct Progress {
+    claimed: AtomicUsize,
+    first_failed: AtomicUsize,
+}
+
+impl Chunk {
+    /// Finds the patches, and cuts the chunk short at the first key that has none. The calling
+    /// thread runs `first` before it takes its share.
+    fn search<K: TableKey + Sync>(
+        &mut self,
+        assistant: &Assistant<K>,
+        threads: usize,
+        lanes: &mut [Search; LANES],
+        first: impl FnOnce(),
+    ) {
+        let len = self.own_cells.len();
+        let progress = Progress { claimed: AtomicUsize::new(0), first_failed: len.into() };
+        self.found = thread::scope(|scope| {
+            let help = || self.search_share(assistant, &progress, &mut Default::default());
+            // If the system has no thread to give, the others take its share.
+            let helpers: Vec<_> = (1..threads.min(len / KEYS_PER_THREAD))
+                .map_while(|_| thread::Builder::new().spawn_scoped(scope, help).ok())
+                .collect();
+            first();
+            let mut found = vec![self.search_share(assistant, &progress, lanes)];
+            for helper in helpers {
+                found.push(helper.join().unwrap_or_else(|cause| panic::resume_unwind(cause)));
+            }
+            found
+        });
+        self.own_cells.truncate(progress.first_failed.into_inner());
+    }
+
+    fn search_share<K: TableKey>(
+        &self,
+        assistant: &Assistant<K>,
+        progress: &Progress,
+        lanes: &mut [Search; LANES],
+    ) -> Found {
+        let claim = || {
+            let start = progress.claimed.fetch_add(CLAIM, Relaxed);
+            let end = progress.first_failed.load(Relaxed).min(start + CLAIM);
+            (start..end).step_by(2).for_each(|at| assistant.prefetch_entry(self.id(at)));
+            (start < end).then_some(start..end)
+        };
+        let mut crowded =
+            std::iter::from_fn(claim).flatten().filter(|&at| self.own_cells[at] == CROWDED);
+        let mut start = |search: &mut Search| {
+            crowded.next().inspect(|&at| search.start(assistant, self.id(at)))
+        };
+        let mut busy: Vec<_> =
+            lanes.iter_mut().map_while(|search| Some((start(search)?, search))).collect();
+        let mut found = Found::default();
+        while !busy.is_empty() {
+            busy.retain_mut(|(at, search)| {
+                match search.step(assistant) {
+                    Poll::Pending => return true,
+                    Poll::Ready(Ok(())) => {
+                        let first = found.cells.len();
+                        found.cells.extend_from_slice(search.cells());
+                        found.keys.push((*at, first..found.cells.len()));
+                    }
+                    Poll::Ready(Err(_)) => {
+                        progress.first_failed.fetch_min(*at, Relaxed);
+                        // Keys start in order, so all that have yet to start are cut off.
+                        return false;
+                    }
+                }
+                start(search).map(|next| *at = next).is_some()
+            });
+        }
+        found
+    }
+
+    /// Gives the keys their values.
+    fn write<K: TableKey>(
+        &self,
+        assistant: &Assistant<K>,
+        bytes: &mut [u8],
+        patched: &mut impl FnMut(Patch<'_>),
+    ) {
+        // A key's own cell may disturb younger keys, so these go first, and oldest first.
+        let own = self.own_cells.chunks(1).enumerate().filter(|(_, cell)| *cell != [CROWDED]);
+        apply(assistant, bytes, own.map(|(at, cell)| (self.id(at), cell)), patched);
+        for found in &self.found {
+            let kept = found.keys.iter().filter(|(at, _)| *at < self.own_cells.len());
+            let patches = kept.map(|(at, cells)| (self.id(*at), &found.cells[cells.clone()]));
+            apply(assistant, bytes, patches, patched);
+        }
+    }
+
+    fn id(&self, at: usize) -> Id {
+        (self.before + at + 1) as Id
+    }
+}
+
+/// Flips each key's cells by what its value is wrong by. A block's loads are started together.
+fn apply<'a, K: TableKey>(
+    assistant: &Assistant<K>,
+    bytes: &mut [u8],
+    mut patches: impl Iterator<Item = (Id, &'a [u32])>,
+    patched: &mut impl FnMut(Patch<'_>),
+) {
+    let geometry = assistant.geometry;
+    let mut block = Vec::with_capacity(AHEAD);
+    loop {
+        for (id, flipped) in patches.by_ref().take(AHEAD) {
+            let entry = assistant.entry(id);
+            for cell in assistant.cells(&entry.key) {
+                Values::trusted(geometry, bytes).prefetch(cell);
+            }
+            block.push((entry, flipped));
+        }
+        if block.is_empty() {
+            return;
+        }
+        for (entry, flipped) in block.drain(..) {
+            let delta = Values::trusted(geometry, bytes).lookup(&entry.key) ^ entry.value;
+            patched(Patch::apply(geometry, bytes, flipped, delta));
+        }
+    }
+}
