@@ -1,0 +1,72 @@
+`default_nettype none
+
+// Works out a frame's VLAN, and all that its header alone says about its fate, in two steps of
+// `advance`.
+module xorfib_classify (
+    input wire clk,
+    input wire rst,
+    input wire advance,
+    input wire vlan_aware,
+
+    input wire        in_valid,
+    input wire [10:0] in_from,
+    input wire [47:0] in_destination,
+    input wire [47:0] in_source,
+    input wire [15:0] ether_type,
+    input wire [11:0] tag_vid,
+    input wire        holds_header,
+    input wire        holds_tag,
+
+    // The ingress port's settings, one step after `in_from`.
+    input wire        port_live,
+    input wire        port_learning,
+    input wire        port_isolated,
+    input wire [11:0] port_pvid,
+
+    output reg        valid,
+    output reg [10:0] from,
+    output reg [47:0] destination,
+    output reg [47:0] source,
+    output reg [11:0] vid,
+    output reg        live,
+    output reg        learning,
+    output reg        isolated,
+    output reg        malformed,   // Too short, or from an address that no host can have.
+    output reg        link_local,
+    output reg        pause
+);
+  localparam [15:0] DOT1Q = 16'h8100;
+  // 01:80:c2:00:00:0X, the sixteen addresses that 802.1D keeps on their link.
+  localparam [47:4] RESERVED = 44'h0180_c200_000;
+  localparam [3:0] SPANNING_TREE = 0, PAUSE = 1;
+
+  wire has_tag = vlan_aware && ether_type == DOT1Q;
+
+  reg held_valid, too_short, bad_source, reserved;
+  reg [10:0] held_from;
+  reg [47:0] held_destination, held_source;
+  reg [11:0] held_vid;
+
+  always @(posedge clk) begin
+    if (advance) begin
+      held_valid <= in_valid;
+      {held_from, held_destination, held_source} <= {in_from, in_destination, in_source};
+      held_vid <= has_tag ? tag_vid : 0;
+      too_short <= !holds_header || has_tag && !holds_tag;
+      bad_source <= in_source[40] || in_source == 0;
+      reserved <= in_destination[47:4] == RESERVED;
+
+      valid <= held_valid;
+      {from, destination, source} <= {held_from, held_destination, held_source};
+      vid <= vlan_aware && held_vid == 0 ? port_pvid : held_vid;
+      {live, learning, isolated} <= {port_live, port_learning, port_isolated};
+      malformed <= too_short || bad_source;
+      // With no spanning tree of its own, a bridge floods other bridges' BPDUs.
+      link_local <= reserved && held_destination[3:0] != SPANNING_TREE;
+      pause <= reserved && held_destination[3:0] == PAUSE;
+    end
+    if (rst) {held_valid, valid} <= 0;
+  end
+endmodule
+
+`default_nettype wire

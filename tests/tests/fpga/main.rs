@@ -1,0 +1,8 @@
+//! The NIC's RTL under Verilator, beneath its driver alone and beneath a whole switch.
+
+mod agreement;
+mod atomicity;
+mod faults;
+mod simulator;
+mod support;
+mod switching;
