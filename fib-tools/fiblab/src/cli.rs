@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{
-    Args, Parser, Subcommand,
+    Parser, Subcommand,
     builder::{PossibleValue, PossibleValuesParser, RangedU64ValueParser, TypedValueParser},
     value_parser,
 };
@@ -36,6 +36,14 @@ pub enum Command {
   bridge fdb show | fiblab compare - --value-bits 16
   fiblab -j compare --keys 100000 --pattern sequential --tables hashmap")]
     Compare(Compare),
+    /// Measure xorfib's own table across sizes: each kind of insert, SIMD lookups, and threads
+    #[command(after_help = "Examples:
+  fiblab table --keys 10000,1000000
+  fiblab -j table --keys 1000000 --pattern random,sequential,vendors")]
+    Table(crate::table::Args),
+    /// Simulate web caches that share documents, by Summary Cache and by the coloring embedder
+    #[command(after_help = "Example:\n  fiblab caches --proxies 16")]
+    Caches(crate::caches::Args),
     /// Time the XDP program in the kernel, beside the same program over a BPF hash map
     #[command(
         after_help = "Example:\n  sudo fiblab datapath --entries 1000,1000000 --svg cost.svg"
@@ -46,7 +54,7 @@ pub enum Command {
     Switch(kernel::switch::Options),
 }
 
-#[derive(Args)]
+#[derive(Parser)]
 pub struct Compare {
     /// A MAC table or a capture, in any form that `fibctl import` reads; - for standard input
     pub file: Option<PathBuf>,
@@ -94,7 +102,7 @@ pub fn count(most: usize) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(1..=most as u64)
 }
 
-fn cells_per_key(text: &str) -> Result<f64, &'static str> {
+pub fn cells_per_key(text: &str) -> Result<f64, &'static str> {
     let ratio = text.parse().ok().filter(|ratio| (1.0..=16.0).contains(ratio));
     ratio.ok_or("expected a number from 1 to 16")
 }

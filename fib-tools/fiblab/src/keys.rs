@@ -20,6 +20,11 @@ const PREFIXES: [u64; 8] =
     [0x00_000c, 0x00_155d, 0x00_163e, 0x00_1b21, 0x00_5056, 0x08_0027, 0x52_5400, 0xfa_163e];
 
 impl Pattern {
+    /// As `--pattern` takes it.
+    pub fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+
     /// Distinct keys. Take at most 2^26: the vendors' prefixes hold only twice that.
     pub fn keys(self, seed: u64) -> impl Iterator<Item = u64> {
         let mut rng = Rng::with_seed(seed);

@@ -1,13 +1,16 @@
 //! The experimenter's command: table designs side by side, and the switch's benchmarks.
 
+mod caches;
 mod cli;
 mod compare;
 mod designs;
+mod huge_pages;
 mod kernel;
 mod keys;
 mod output;
 mod plot;
 mod report;
+mod table;
 
 use std::process::ExitCode;
 
@@ -25,6 +28,8 @@ pub fn main() -> ExitCode {
     let cli = Cli::parse();
     let outcome = match &cli.command {
         Command::Compare(args) => compare::run(args, cli.json),
+        Command::Table(args) => table::run(args, cli.json),
+        Command::Caches(args) => caches::run(args, cli.json),
         Command::Datapath(args) => kernel::datapath::run(args, cli.json),
         Command::Switch(args) => kernel::switch::run(args, cli.json),
     };

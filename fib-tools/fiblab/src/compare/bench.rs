@@ -2,7 +2,6 @@
 
 use std::{
     hint::black_box,
-    sync::atomic::{AtomicBool, Ordering},
     thread,
     time::{Duration, Instant},
 };
@@ -13,7 +12,7 @@ use super::{Samples, Workload};
 use crate::designs::{Design, Entry};
 
 /// Keys in one call of [`Design::lookup_batch`].
-const BATCH: usize = 1024;
+pub const BATCH: usize = 1024;
 /// A small table is filled again until the timing covers this long.
 const SHORTEST_FILL: Duration = Duration::from_millis(5);
 
@@ -28,8 +27,6 @@ pub enum Phase {
     Lookups,
     /// Changes, churns and deletes, which uses the table up.
     Updates,
-    /// Looks up beside inserts, in a table of its own.
-    Concurrent,
 }
 
 /// A design under measurement, whatever its type.
@@ -58,13 +55,12 @@ impl<D: Design> Subject for Bench<D> {
             Phase::Inspect => inspect(self.0.as_ref().context(UNFILLED)?, work, samples)?,
             Phase::Lookups => lookups(self.0.as_ref().context(UNFILLED)?, work, samples),
             Phase::Updates => updates(self.0.take().context(UNFILLED)?, work, samples)?,
-            Phase::Concurrent => concurrent::<D>(work, samples)?,
         }
         Ok(())
     }
 }
 
-fn mops(operations: usize, time: Duration) -> f64 {
+pub fn mops(operations: usize, time: Duration) -> f64 {
     operations as f64 * 1e3 / time.as_nanos().max(1) as f64
 }
 
@@ -201,40 +197,5 @@ fn updates<D: Design>(mut table: D, work: &Workload, samples: &mut Samples) -> R
     samples.delete.push(rate);
     samples.note_wrong(wrong(&table, &stored[gone..]));
     samples.update_rebuilds += table.stats().rebuilds - rebuilds;
-    Ok(())
-}
-
-/// One more thread checks the first half of the entries while the second half goes in.
-fn concurrent<D: Design>(work: &Workload, samples: &mut Samples) -> Result<()> {
-    let mut table = D::new(&work.params)?;
-    if table.reader().is_none() {
-        return Ok(());
-    }
-    let (old, new) = work.entries.split_at(work.entries.len().div_ceil(2));
-    table.insert_batch(old, work.threads)?;
-    let mut reader = table.reader().context("the table no longer has a reader")?;
-    let (keys, truth): (Vec<_>, Vec<_>) = old.iter().copied().unzip();
-    // Only a signal to stop; the end of the scope orders everything else.
-    let finished = AtomicBool::new(false);
-    let (mut lookups, mut wrong) = (0, 0);
-    let start = Instant::now();
-    thread::scope(|scope| {
-        scope.spawn(|| {
-            let mut values = [0; BATCH];
-            for (keys, truth) in keys.chunks(BATCH).zip(truth.chunks(BATCH)).cycle() {
-                reader(keys, &mut values[..keys.len()]);
-                wrong += truth.iter().zip(values).filter(|&(&value, got)| value != got).count();
-                lookups += keys.len();
-                if finished.load(Ordering::Relaxed) {
-                    break;
-                }
-            }
-        });
-        let outcome = table.insert_batch(new, work.threads);
-        finished.store(true, Ordering::Relaxed);
-        outcome
-    })?;
-    samples.concurrent_lookup.push(mops(lookups, start.elapsed()));
-    samples.note_wrong(wrong);
     Ok(())
 }

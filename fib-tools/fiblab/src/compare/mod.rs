@@ -10,9 +10,9 @@ use std::{fs, os::unix::fs::MetadataExt, path::Path};
 use anyhow::{Context, Result, ensure};
 
 use bench::Phase;
-pub use bench::{Bench, Subject};
-pub use row::Row;
+pub use bench::{BATCH, Bench, Subject, mops};
 use row::Samples;
+pub use row::{Row, quantile};
 pub use workload::Workload;
 
 use crate::{
@@ -39,14 +39,7 @@ pub fn run(args: &cli::Compare, json: bool) -> Result<()> {
     for note in &work.notes {
         output::warn(format_args!("{}: {note}", work.source));
     }
-    let mut rows = Vec::new();
-    let mut refusals = Vec::new();
-    for Contender { design, samples, .. } in measure(args, &work) {
-        match samples {
-            Ok(samples) => rows.push(Row::new(design, &work, args.brams, &samples)),
-            Err(error) => refusals.push(format!("{}: {error:#}", design.name)),
-        }
-    }
+    let (rows, refusals) = rows(args, &work);
     if json {
         output::print_json(&rows)?;
     } else {
@@ -61,6 +54,19 @@ pub fn run(args: &cli::Compare, json: bool) -> Result<()> {
         output::warn(format_args!("left out {refusal}"));
     }
     Ok(())
+}
+
+/// A row for each design that lasted, and why each of the others did not.
+pub fn rows(args: &cli::Compare, work: &Workload) -> (Vec<Row>, Vec<String>) {
+    let mut rows = Vec::new();
+    let mut refusals = Vec::new();
+    for Contender { design, samples, .. } in measure(args, work) {
+        match samples {
+            Ok(samples) => rows.push(Row::new(design, work, args.brams, &samples)),
+            Err(error) => refusals.push(format!("{}: {error:#}", design.name)),
+        }
+    }
+    (rows, refusals)
 }
 
 /// Refuses a bad place for the page before the measurements, and not after them.
@@ -100,7 +106,6 @@ fn schedule(args: &cli::Compare) -> Vec<Phase> {
         phases.extend([Phase::Lookups; LOOKUP_PASSES]);
         phases.push(Phase::Updates);
     }
-    phases.extend((args.threads > 1).then_some(Phase::Concurrent));
     phases.extend((args.rounds..args.fills.unwrap_or(0)).map(Phase::Fill));
     phases
 }

@@ -18,7 +18,6 @@ pub struct Samples {
     pub insert: Vec<f64>,
     pub lookup: Vec<f64>,
     pub batch_lookup: Vec<f64>,
-    pub concurrent_lookup: Vec<f64>,
     pub modify: Vec<f64>,
     pub delete: Vec<f64>,
     pub churn: Vec<f64>,
@@ -58,7 +57,6 @@ pub struct Row {
     pub insert_mops: f64,
     pub lookup_mops: f64,
     pub batch_lookup_mops: f64,
-    pub concurrent_lookup_mops: Option<f64>,
     pub modify_mops: f64,
     pub delete_mops: f64,
     pub churn_mops: f64,
@@ -104,7 +102,6 @@ impl Row {
             insert_mops: median(&samples.insert),
             lookup_mops: median(&samples.lookup),
             batch_lookup_mops: median(&samples.batch_lookup),
-            concurrent_lookup_mops: quantile(&samples.concurrent_lookup, 0.5),
             modify_mops: median(&samples.modify),
             delete_mops: median(&samples.delete),
             churn_mops: median(&samples.churn),
@@ -129,7 +126,7 @@ impl Row {
 }
 
 /// The least sample that `share` of them do not exceed.
-fn quantile(samples: &[f64], share: f64) -> Option<f64> {
+pub fn quantile(samples: &[f64], share: f64) -> Option<f64> {
     let rank = ((samples.len() as f64 * share).ceil() as usize).checked_sub(1)?;
     Some(*samples.to_vec().select_nth_unstable_by(rank, f64::total_cmp).1)
 }

@@ -3,7 +3,6 @@
 use std::{cmp::Reverse, path::Path};
 
 use anyhow::{Result, ensure};
-use clap::ValueEnum;
 use fastrand::Rng;
 
 use crate::{cli, designs::Entry};
@@ -28,9 +27,8 @@ impl Source {
         let value_bits = args.value_bits.unwrap_or(DEFAULT_VALUE_BITS);
         let max_value = u32::MAX >> (32 - value_bits);
         let keys = keys.take(args.keys.unwrap_or(DEFAULT_KEYS));
-        let pattern = args.pattern.to_possible_value().expect("no pattern is hidden");
         Self {
-            name: format!("generated MACs ({})", pattern.get_name()),
+            name: format!("generated MACs ({})", args.pattern.name()),
             entries: keys.map(|key| (key, rng.u32(..=max_value))).collect(),
             value_bits,
             max_value,

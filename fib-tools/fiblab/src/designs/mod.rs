@@ -1,30 +1,48 @@
 //! The table designs, behind one trait.
 
+mod bloomier;
+mod coloring;
+mod filtered;
 mod hashmap;
+mod ludo;
+mod mapembed;
 #[cfg(test)]
 mod model;
+mod othello;
+mod parts;
+mod retrieval;
+mod setsep;
 mod vision_paper;
 mod xorfib;
 
 use anyhow::Result;
 
 use crate::compare::{Bench, Subject};
+use coloring::Coded;
+pub use coloring::Shifting;
+pub use filtered::{Bloom, Filtered};
+use mapembed::{Expanding, MapEmbed};
+use vision_paper::{VisionPaper, VisionSimple};
 
-/// Every design, in the order of the report.
+/// Every design, in the order of the report. The first is the switch's own.
 pub static ALL: &[Listing] = &[
     Listing::of::<xorfib::Xorfib>("xorfib", "The switch's own table: three cells, XORed"),
-    Listing::of::<vision_paper::VisionPaper>(
-        "vision-paper",
-        "VisionEmbedder's Algorithm 2, as its paper gives it",
-    ),
-    Listing {
-        variant: true,
-        ..Listing::of::<vision_paper::VisionSimple>(
-            "vision-simple",
-            "VisionEmbedder's random update, at 4 cells per key or more",
-        )
-    },
+    Listing::of::<VisionPaper>("vision-paper", "VisionEmbedder's Algorithm 2, as in its paper"),
     Listing::of::<hashmap::HashMap>("hashmap", "hashbrown's SwissTable, which stores the keys"),
+    Listing::of::<bloomier::Bloomier>("bloomier", "Three cells, XORed; an update solves it anew"),
+    Listing::of::<othello::Othello>("othello", "Two cells, XORed; the keys form a forest"),
+    Listing::of::<ludo::Ludo>("ludo", "Cuckoo buckets of values, found through an Othello"),
+    Listing::of::<Shifting>("coloring", "A graph in four colours; a few keys read wrong values"),
+    Listing::of::<MapEmbed>("mapembed", "A perfect hash over buckets that store the keys"),
+    Listing::of::<retrieval::Retrieval>("retrieval", "Systems of 64 equations, in two levels"),
+    Listing::of::<setsep::SetSep>("setsep", "A hash function, found by search, for every 16 keys"),
+    Listing::variant::<VisionSimple>(
+        "vision-simple",
+        "vision-paper with random updates, in more cells",
+    ),
+    Listing::variant::<Coded>("coloring-coded", "coloring with a graph for each bit of a value"),
+    Listing::variant::<Filtered<Shifting>>("coloring-bloom", "coloring behind a Bloom filter"),
+    Listing::variant::<Expanding>("mapembed-expanding", "mapembed that doubles three times"),
 ];
 
 /// A key (the number in a [`xorfib_layout::Key`]) and its value.
@@ -57,9 +75,6 @@ pub struct Stats {
     /// Cells written by all updates, if the design counts them.
     pub cells_written: Option<u64>,
 }
-
-/// Looks up a batch, as [`Design::lookup_batch`], from another thread while the table changes.
-pub type Reader = Box<dyn FnMut(&[u64], &mut [u32]) + Send>;
 
 /// A map from keys to small values, which need not know its own keys.
 ///
@@ -98,11 +113,6 @@ pub trait Design: Sized + Sync + 'static {
             *value = self.lookup(key).unwrap_or(0);
         }
     }
-
-    /// A reader that stays right during [`Self::insert_batch`], if the design has one.
-    fn reader(&self) -> Option<Reader> {
-        None
-    }
 }
 
 /// A design under its name.
@@ -121,5 +131,9 @@ pub struct Listing {
 impl Listing {
     const fn of<D: Design>(name: &'static str, about: &'static str) -> Self {
         Self { name, about, variant: false, subject: Bench::<D>::boxed }
+    }
+
+    const fn variant<D: Design>(name: &'static str, about: &'static str) -> Self {
+        Self { variant: true, ..Self::of::<D>(name, about) }
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
-use super::{Design, Entry, Params};
+use super::{Design, Entry, Params, Stats};
 use crate::keys::Pattern;
 
 pub fn params(keys: usize, value_bits: u32) -> Params {
@@ -19,6 +19,22 @@ pub fn filled<D: Design>(params: &Params) -> (D, Vec<Entry>) {
     let mut table = D::new(params).unwrap();
     table.insert_batch(&entries, 1).unwrap();
     (table, entries)
+}
+
+/// The size of a full table whose every answer is right.
+pub fn bits_per_key<D: Design>(keys: usize, value_bits: u32) -> f64 {
+    let (table, entries) = filled::<D>(&params(keys, value_bits));
+    assert_eq!(wrong(&table, &entries.into_iter().collect()), 0);
+    table.stats().lookup_bits as f64 / keys as f64
+}
+
+/// Inserts `keys` keys into a table made for fewer, and requires exact answers.
+pub fn overfilled<D: Design>(planned: usize, keys: u32) -> Stats {
+    let mut table = D::new(&params(planned, 8)).unwrap();
+    let truth: BTreeMap<_, _> = (0..keys).map(|key| (key.into(), key % 251)).collect();
+    truth.iter().for_each(|(&key, &value)| table.insert(key, value).unwrap());
+    assert_eq!(wrong(&table, &truth), 0);
+    table.stats()
 }
 
 /// Requires exact answers at many sizes, and at every width.

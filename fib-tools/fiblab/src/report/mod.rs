@@ -4,5 +4,6 @@ mod columns;
 mod html;
 mod text;
 
+pub use columns::{duration, figure, grouped, percent};
 pub use html::html;
-pub use text::text;
+pub use text::{aligned, text};
