@@ -81,3 +81,18 @@ fn a_reader_that_leaves_is_no_error() {
     let output = child.wait_with_output().unwrap();
     assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
 }
+
+#[test]
+fn every_design_is_measured_and_only_coloring_may_err() {
+    let rows = rows(&compare(Path::new("."), "-j --keys 2000 --threads 2").output().unwrap());
+    let names: Vec<_> = rows.iter().map(|row| row["table"].as_str().unwrap()).collect();
+    let all =
+        "xorfib vision-paper hashmap bloomier othello ludo coloring mapembed retrieval setsep";
+    assert_eq!(names.join(" "), all);
+    for (row, name) in rows.iter().zip(names) {
+        assert!(row["bits_per_key"].as_f64().unwrap() > 8.0, "{row}");
+        assert!(row["wrong"].as_u64().unwrap() <= if name == "coloring" { 20 } else { 0 }, "{row}");
+        let keeps_keys = matches!(name, "hashmap" | "mapembed");
+        assert_eq!(row["unknown_answered"] == 0.0, keeps_keys, "{row}");
+    }
+}

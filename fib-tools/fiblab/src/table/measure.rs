@@ -4,7 +4,10 @@ use std::{
     collections::BTreeMap,
     hint::black_box,
     num::NonZeroUsize,
-    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    sync::{
+        Barrier,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     thread,
     time::{Duration, Instant},
 };
@@ -168,9 +171,11 @@ fn beside(
     let reader = replica.reader();
     // Only a signal to stop; the end of the scope orders everything else.
     let finished = AtomicBool::new(false);
+    let started = Barrier::new(2);
     let (mut lookups, mut wrong) = (0.0, 0);
     let inserts = thread::scope(|scope| {
         scope.spawn(|| {
+            started.wait();
             let (start, mut count) = (Instant::now(), 0);
             for batch in old.chunks(BATCH).cycle().take_while(|_| !finished.load(Relaxed)) {
                 wrong += batch.iter().filter(|(key, value)| reader.lookup(key) != *value).count();
@@ -179,6 +184,7 @@ fn beside(
             }
             lookups = mops(count, start.elapsed());
         });
+        started.wait();
         let inserts = timed(new.len(), || {
             table.insert_batch(new, threads, |patch| replica.apply(patch)).map_err(|it| it.error)
         });

@@ -1,7 +1,10 @@
 //! "Recursively delete or give up": colours a graph with four colours, unless it has a dense core.
 //!
 //! A node with fewer neighbours than it has colours to choose from can be coloured last, so it is
-//! set aside. That may free its neighbours in turn.
+//! set aside. That may free its neighbours in turn. The paper gives up on any large core that is
+//! left; a greedy pass over it first saves most updates from spreading through the whole graph.
+
+use std::cmp::Reverse;
 
 /// A bit for each colour.
 pub const ANY_COLOUR: u8 = 0b1111;
@@ -19,7 +22,7 @@ struct Painter<'a> {
 }
 
 /// A colour for each node, from those `allowed` to it, that differs across each of the `edges`;
-/// or else the core. No edge may join a node to itself.
+/// or else the nodes that are stuck. No edge may join a node to itself.
 pub fn colour(allowed: &[u8], edges: &[[u32; 2]]) -> Result<Vec<u8>, Vec<u32>> {
     let mut degrees = vec![0; allowed.len()];
     edges.as_flattened().iter().for_each(|&node| degrees[node as usize] += 1);
@@ -40,13 +43,15 @@ pub fn colour(allowed: &[u8], edges: &[[u32; 2]]) -> Result<Vec<u8>, Vec<u32>> {
         }
     }
 
-    let core: Vec<_> = nodes.filter(|&node| degrees[node as usize] >= choices(node)).collect();
+    let mut core: Vec<_> = nodes.filter(|&node| degrees[node as usize] >= choices(node)).collect();
     if core.len() > SMALL_CORE || !painter.search(&core) {
-        return Err(core);
+        core.sort_by_key(|&node| (choices(node), Reverse(degrees[node as usize])));
+        core.retain(|&node| !painter.paint(node));
+        if !core.is_empty() {
+            return Err(core);
+        }
     }
-    for &node in aside.iter().rev() {
-        painter.colours[node as usize] = painter.free(node).trailing_zeros() as u8;
-    }
+    aside.iter().rev().for_each(|&node| _ = painter.paint(node));
     Ok(painter.colours)
 }
 
@@ -75,6 +80,13 @@ impl<'a> Painter<'a> {
     fn free(&self, node: u32) -> u8 {
         let taken = self.around(node).iter().map(|&other| 1 << self.colours[other as usize]);
         taken.fold(self.allowed[node as usize], |free, taken: u8| free & !taken)
+    }
+
+    /// Gives `node` its first free colour, if it has one.
+    fn paint(&mut self, node: u32) -> bool {
+        let free = self.free(node);
+        self.colours[node as usize] = UNCOLOURED.min(free.trailing_zeros() as u8);
+        free != 0
     }
 
     /// Depth first, backing up as soon as any node has no colour left.
@@ -114,7 +126,7 @@ mod tests {
     #[test]
     fn five_nodes_that_all_touch_are_given_up() {
         let edges = edges(6, |a, b| a < 5 || b == 0);
-        assert_eq!(colour(&[ANY_COLOUR; 6], &edges), Err(vec![0, 1, 2, 3, 4]));
+        assert_eq!(colour(&[ANY_COLOUR; 6], &edges), Err(vec![4]));
     }
 
     #[test]

@@ -1,5 +1,7 @@
 //! The update: recolours a few nodes and leaves the rest alone, taking in neighbours until it can.
 
+use std::collections::BTreeSet;
+
 use hashbrown::HashMap;
 
 use super::{
@@ -21,21 +23,19 @@ impl<const SHIFTING: bool> Embedder<SHIFTING> {
         let mut region = Region::default();
         self.take_in(&mut region, node);
         let mut work = 0;
-        while work <= self.nodes() {
+        while work <= self.nodes() / 2 {
             work += region.group_of.len();
             let (allowed, edges) = self.constraints(&region);
-            let core = match rdg::colour(&allowed, &edges) {
+            let stuck = match rdg::colour(&allowed, &edges) {
                 Ok(colours) => {
                     for (node, group) in region.group_of {
                         self.colours.set(node, colours[group as usize].into());
                     }
                     return true;
                 }
-                Err(core) => core,
+                Err(stuck) => stuck,
             };
-            // The paper takes in all neighbours. Those of one colour are enough to free it.
-            let blockers = core.iter().flat_map(|&group| self.fewest_blockers(&region, group));
-            let blockers: Vec<_> = blockers.collect();
+            let blockers = self.blockers(&region, &edges, stuck);
             if blockers.is_empty() {
                 break;
             }
@@ -79,7 +79,26 @@ impl<const SHIFTING: bool> Embedder<SHIFTING> {
         (allowed, edges)
     }
 
-    /// The group's neighbours outside the region that have the rarest colour among them.
+    /// What to take in for the `stuck` groups or, if nothing outside touches them, for the nearest
+    /// groups that something does touch.
+    fn blockers(&self, region: &Region, edges: &[[u32; 2]], stuck: Vec<u32>) -> Vec<u32> {
+        let mut near: BTreeSet<_> = stuck.into_iter().collect();
+        loop {
+            let blockers = near.iter().flat_map(|&group| self.fewest_blockers(region, group));
+            let blockers: Vec<_> = blockers.collect();
+            if !blockers.is_empty() {
+                return blockers;
+            }
+            let leaving = edges.iter().filter(|[a, b]| near.contains(a) != near.contains(b));
+            let wider: Vec<_> = leaving.flatten().copied().collect();
+            if wider.is_empty() {
+                return wider;
+            }
+            near.extend(wider);
+        }
+    }
+
+    /// The paper takes in all of a group's neighbours. Those of the rarest colour are enough.
     fn fewest_blockers(&self, region: &Region, group: u32) -> Vec<u32> {
         let mut by_colour: [Vec<u32>; 4] = Default::default();
         for &node in &region.borders[group as usize] {

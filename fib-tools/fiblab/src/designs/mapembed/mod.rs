@@ -19,8 +19,8 @@ const RING: u32 = 16;
 const FULL: u32 = RING - 1;
 /// The layers' shares of the index.
 const LAYERS: [usize; 3] = [9, 3, 1];
-const INDEX_BITS_PER_KEY: f64 = 1.5;
-const LOAD: f64 = 0.92;
+const INDEX_BITS_PER_KEY: f64 = 1.59;
+const LOAD: f64 = 0.91;
 
 /// Has all its buckets from the start.
 pub type MapEmbed = Embed<0>;
