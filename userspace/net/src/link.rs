@@ -2,7 +2,10 @@
 
 use xorfib_layout::Mac;
 
-use crate::message::{Attributes, Body, field, text};
+use crate::{
+    Bridge, BridgePort,
+    message::{Attributes, Body, field, text},
+};
 
 /// The size of `struct ifinfomsg`.
 const HEADER: usize = 16;
@@ -40,6 +43,12 @@ pub struct Link {
     pub promiscuous: bool,
     /// The bridge or bond that it belongs to.
     pub master: Option<u32>,
+    /// The link that it is stacked on, or for a veth its peer, if that is in this namespace.
+    pub parent: Option<u32>,
+    /// Its settings, if it is a bridge.
+    pub bridge: Option<Bridge>,
+    /// Its settings, if it is a bridge's port.
+    pub bridge_port: Option<BridgePort>,
     /// The ID of its XDP program, in any mode.
     pub xdp_program: Option<u32>,
     /// Its counters.
@@ -117,12 +126,14 @@ impl Link {
         let flags = i32::from_ne_bytes(field(body, 8)?);
         let attributes = Attributes::after(HEADER, body);
         let properties = attributes.nested(libc::IFLA_PROP_LIST);
+        let info = attributes.nested(libc::IFLA_LINKINFO);
+        let is_bridge = |kind| info.bytes(kind) == Some(b"bridge\0");
         let xdp = attributes.nested(libc::IFLA_XDP);
         Some(Self {
             index: u32::from_ne_bytes(field(body, 4)?),
             name: attributes.text(libc::IFLA_IFNAME)?,
             altnames: properties.all(libc::IFLA_ALT_IFNAME).map(text).collect(),
-            kind: attributes.nested(libc::IFLA_LINKINFO).text(libc::IFLA_INFO_KIND),
+            kind: info.text(libc::IFLA_INFO_KIND),
             ethernet: u16::from_ne_bytes(field(body, 2)?) == libc::ARPHRD_ETHER,
             mac: attributes
                 .bytes(libc::IFLA_ADDRESS)
@@ -135,6 +146,13 @@ impl Link {
             operational: attributes.bytes(libc::IFLA_OPERSTATE) == Some(&[libc::IF_OPER_UP as u8]),
             promiscuous: flags & libc::IFF_PROMISC != 0,
             master: attributes.u32(libc::IFLA_MASTER),
+            parent: attributes
+                .u32(libc::IFLA_LINK)
+                .filter(|_| attributes.bytes(libc::IFLA_LINK_NETNSID).is_none()),
+            bridge: is_bridge(libc::IFLA_INFO_KIND)
+                .then(|| Bridge::parse(attributes, info.nested(libc::IFLA_INFO_DATA))),
+            bridge_port: is_bridge(libc::IFLA_INFO_SLAVE_KIND)
+                .then(|| BridgePort::parse(info.nested(libc::IFLA_INFO_SLAVE_DATA))),
             // The first is left out where programs are attached in several modes.
             xdp_program: [IFLA_XDP_PROG_ID, IFLA_XDP_DRV_PROG_ID, IFLA_XDP_SKB_PROG_ID]
                 .into_iter()

@@ -67,6 +67,11 @@ impl<'a> Attributes<'a> {
         field(self.bytes(kind)?, 0).map(u32::from_ne_bytes)
     }
 
+    /// Whether the attribute is there and not zero, whatever its width.
+    pub fn flag(self, kind: u16) -> bool {
+        self.bytes(kind).is_some_and(|bytes| bytes.iter().any(|&byte| byte != 0))
+    }
+
     pub fn text(self, kind: u16) -> Option<String> {
         self.bytes(kind).map(text)
     }

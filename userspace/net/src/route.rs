@@ -27,7 +27,7 @@ const ALTIFNAMSIZ: usize = 128;
 
 /// A connection to the kernel's routing netlink.
 pub struct Netlink {
-    socket: Socket,
+    pub(crate) socket: Socket,
 }
 
 /// One end of a new veth pair.

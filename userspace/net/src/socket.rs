@@ -51,12 +51,6 @@ pub(crate) struct Socket {
     datagram: Vec<u8>,
 }
 
-/// The bodies of the messages that answer one request.
-struct Answer {
-    bodies: Vec<Vec<u8>>,
-    interrupted: bool,
-}
-
 impl Socket {
     pub fn open(protocol: isize) -> io::Result<Self> {
         let mut raw = netlink_sys::Socket::new(protocol)?;
@@ -70,18 +64,25 @@ impl Socket {
     /// Sends a request and waits until it is acknowledged. Gives the reply's body, which is empty
     /// where there was only the acknowledgement.
     pub fn request(&mut self, kind: u16, flags: u16, body: &Body) -> io::Result<Vec<u8>> {
-        Ok(self.exchange(kind, flags | NLM_F_ACK, body)?.bodies.pop().unwrap_or_default())
+        let mut reply = Vec::new();
+        self.exchange(kind, flags | NLM_F_ACK, body, |body| reply = body.to_vec())?;
+        Ok(reply)
     }
 
     /// The body of every message of a dump that no change interrupted.
     pub fn dump(&mut self, kind: u16, body: &Body) -> io::Result<Vec<Vec<u8>>> {
         for _ in 0..DUMP_ATTEMPTS {
-            let answer = self.exchange(kind, NLM_F_DUMP, body)?;
-            if !answer.interrupted {
-                return Ok(answer.bodies);
+            let mut bodies = Vec::new();
+            if self.each(kind, body, |body| bodies.push(body.to_vec()))? {
+                return Ok(bodies);
             }
         }
         Err(io::Error::new(io::ErrorKind::ResourceBusy, "the kernel's list keeps changing"))
+    }
+
+    /// Hands over the body of each message of a dump, and says whether no change interrupted it.
+    pub fn each(&mut self, kind: u16, body: &Body, take: impl FnMut(&[u8])) -> io::Result<bool> {
+        self.exchange(kind, NLM_F_DUMP, body, take)
     }
 
     /// The messages of the next datagram, however large.
@@ -108,7 +109,13 @@ impl Socket {
         }
     }
 
-    fn exchange(&mut self, kind: u16, flags: u16, body: &Body) -> io::Result<Answer> {
+    fn exchange(
+        &mut self,
+        kind: u16,
+        flags: u16,
+        body: &Body,
+        mut take: impl FnMut(&[u8]),
+    ) -> io::Result<bool> {
         self.sequence = self.sequence.wrapping_add(1);
         let sequence = self.sequence;
         let length = (NetlinkHeader::LEN + body.as_bytes().len()) as u32;
@@ -122,15 +129,15 @@ impl Socket {
         ];
         self.raw.send(&request.concat(), 0)?;
 
-        let mut answer = Answer { bodies: Vec::new(), interrupted: false };
+        let mut whole = true;
         loop {
             for message in self.receive()?.filter(|each| each.sequence_number() == sequence) {
-                answer.interrupted |= message.flags() & NLM_F_DUMP_INTR != 0;
+                whole &= message.flags() & NLM_F_DUMP_INTR == 0;
                 match i32::from(message.message_type()) {
                     libc::NLMSG_ERROR | libc::NLMSG_DONE => {
-                        return outcome(&message).map(|()| answer);
+                        return outcome(&message).map(|()| whole);
                     }
-                    _ => answer.bodies.push(message.payload().to_vec()),
+                    _ => take(message.payload()),
                 }
             }
         }

@@ -16,7 +16,7 @@ const QUEUE_BYTES: i32 = 1 << 20;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum LinkEvent {
     /// The link is new, or may have changed.
-    Changed(Link),
+    Changed(Box<Link>),
     /// The link with this index was deleted, or left the namespace.
     Removed(u32),
     /// Events were lost: list the links afresh.
@@ -50,7 +50,7 @@ impl LinkWatcher {
                 Ok(messages) => events.extend(messages.filter_map(|message| {
                     let link = Link::parse(message.payload())?;
                     match message.message_type() {
-                        libc::RTM_NEWLINK => Some(LinkEvent::Changed(link)),
+                        libc::RTM_NEWLINK => Some(LinkEvent::Changed(Box::new(link))),
                         libc::RTM_DELLINK => Some(LinkEvent::Removed(link.index)),
                         _ => None,
                     }

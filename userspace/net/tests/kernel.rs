@@ -87,7 +87,10 @@ fn leaving_a_bridge_is_not_removal() {
         netlink.set_master(a.index, Some(bridge)).unwrap();
         netlink.set_master(a.index, None).unwrap();
         let events = watcher.read().unwrap();
-        assert!(events.contains(&LinkEvent::Changed(Link { master: Some(bridge), ..a.clone() })));
+        let joined = |link: &Link| link.master == Some(bridge) && link.bridge_port.is_some();
+        assert!(
+            events.iter().any(|event| matches!(event, LinkEvent::Changed(link) if joined(link)))
+        );
         assert!(!events.contains(&LinkEvent::Removed(a.index)));
         netlink.delete_link(a.index).unwrap();
         assert!(watcher.read().unwrap().contains(&LinkEvent::Removed(a.index)));
