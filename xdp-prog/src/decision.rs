@@ -71,6 +71,8 @@ pub trait Hook {
     /// Leaves the frame to the host's stack, or to the bridge.
     fn pass(&self, from: PortId) -> u32;
     fn discard(&self) -> u32;
+    /// See [`crate::discovery`].
+    fn is_discovery(&self) -> bool;
 
     /// Drops the frame. A bridge gets it instead, to decide and to count for itself.
     #[inline(always)]
@@ -87,7 +89,7 @@ pub trait Hook {
 #[inline(always)]
 pub fn decide<F: Fib>(hook: &impl Hook, frame: &Frame) -> u32 {
     let from = ports::get(frame.from);
-    if ports::bridged() && !(from.is(Port::LIVE) && leased()) {
+    if ports::bridged() && (!from.is(Port::LIVE) || !leased() || hook.is_discovery()) {
         return hook.pass(frame.from);
     }
     if !frame.source.is_host() {

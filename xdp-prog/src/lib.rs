@@ -4,6 +4,7 @@
 #![feature(asm_experimental_arch)]
 
 mod decision;
+mod discovery;
 mod memory;
 mod ports;
 mod report;

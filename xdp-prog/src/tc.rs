@@ -93,6 +93,12 @@ impl Hook for Skb {
     fn discard(&self) -> u32 {
         DROP
     }
+
+    #[inline(always)]
+    fn is_discovery(&self) -> bool {
+        let ctx = TcContext::new(self.0);
+        crate::discovery::matches(ctx.data(), ctx.data_end())
+    }
 }
 
 /// Sends the frame to every other port of the VLAN that has the flags `needs`. Each port

@@ -85,6 +85,11 @@ impl Hook for Xdp<'_> {
     fn discard(&self) -> u32 {
         XDP_DROP
     }
+
+    #[inline(always)]
+    fn is_discovery(&self) -> bool {
+        crate::discovery::matches(self.ctx.data(), self.ctx.data_end())
+    }
 }
 
 impl Xdp<'_> {

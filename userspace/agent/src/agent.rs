@@ -11,7 +11,7 @@ use tracing::{info, warn};
 use xorfib_switch::Millis;
 
 use crate::{
-    control, fib, learning, metrics, ports, process,
+    bridge, control, fib, learning, metrics, ports, process,
     settings::Settings,
     startup,
     state::State,
@@ -19,7 +19,7 @@ use crate::{
 };
 
 pub struct Agent {
-    pub settings: Settings,
+    pub settings: Rc<Settings>,
     pub started: Millis,
     /// Held by whoever changes static entries or ports. Take it before `store`.
     pub commands: Mutex<()>,
@@ -53,26 +53,39 @@ impl Pace {
 }
 
 /// Runs until a signal, or until a task cannot go on.
-pub async fn run(settings: Settings) -> Result<()> {
-    let (mut terminate, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+pub async fn run(settings: Rc<Settings>) -> Result<()> {
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     let pins = xorfib_datapath::Pins::open(&settings.pin_dir)?;
     let socket = control::Socket::bind(&settings.socket)?;
     let scrapes = settings.metrics.map(metrics::bind).transpose()?;
-    let (mut state, store) = startup::own_ports(&settings, pins)?;
+    let (mut state, store) = match &settings.bridge {
+        Some(name) => (bridge::start(&settings, name, pins)?, None),
+        None => startup::own_ports(&settings, pins).map(|(state, store)| (state, Some(store)))?,
+    };
     let sightings = learning::start_mirror(&mut state, settings.fpga.clone())?;
-    info!(ports = state.ports.iter().count(), entries = state.switch.len(), "forwarding");
     let agent = Rc::new(Agent {
         settings,
         started: process::now(),
         commands: Mutex::default(),
-        store: Mutex::new(Some(store)),
+        store: Mutex::new(store),
         rebuilt: Notify::new(),
         state: RefCell::new(state),
     });
-    process::release_memory();
-    let _ = sd_notify::notify(false, &[sd_notify::NotifyState::Ready]);
 
+    let serve = async {
+        bridge::load(&agent).await?;
+        process::release_memory();
+        agent.with(|state| {
+            info!(ports = state.ports.iter().count(), entries = state.switch.len(), "forwarding")
+        });
+        let _ = sd_notify::notify(false, &[sd_notify::NotifyState::Ready]);
+        tokio::try_join!(
+            control::serve(&agent, &socket),
+            metrics::serve(&agent, scrapes),
+            bridge::reload(&agent)
+        )
+    };
     let stop = async {
         tokio::select! {
             _ = terminate.recv() => {}
@@ -83,22 +96,27 @@ pub async fn run(settings: Settings) -> Result<()> {
             warn!("the latest learned entries are not stored: {error:#}");
         }
     };
-    tokio::select! {
+    let outcome = tokio::select! {
         biased;
-        ended = learning::from_kernel(&agent) => ended?,
-        ended = learning::from_nic(&agent, sightings) => ended?,
-        ended = learning::age(&agent) => ended?,
-        ended = ports::follow(&agent) => ended?,
-        ended = fib::rebuild::run(&agent) => ended?,
-        ended = store::keep(&agent) => ended?,
-        ended = control::serve(&agent, &socket) => ended?,
-        ended = metrics::serve(&agent, scrapes) => ended?,
-        () = stop => {}
-    }
+        ended = learning::from_kernel(&agent) => ended,
+        ended = learning::from_nic(&agent, sightings) => ended,
+        ended = learning::age(&agent) => ended,
+        ended = ports::follow(&agent) => ended,
+        ended = bridge::follow(&agent) => ended,
+        ended = fib::rebuild::run(&agent) => ended,
+        ended = store::keep(&agent) => ended,
+        ended = serve => ended.map(drop),
+        () = stop => Ok(()),
+    };
     agent.with(|state| state.fib.mirror = None);
-    info!(
-        "stopping; the ports go on forwarding, but learn nothing. To detach them: fibd --teardown --pin-dir {}",
-        agent.settings.pin_dir.display()
-    );
-    Ok(())
+    if let Some(bridge) = &agent.settings.bridge {
+        agent.with(State::leave_bridge);
+        info!(bridge, "stopping; the bridge carries on alone");
+    } else {
+        let pins = agent.settings.pin_dir.display();
+        info!(
+            "stopping; the ports go on forwarding, but learn nothing. To detach them: fibd --teardown --pin-dir {pins}"
+        );
+    }
+    outcome
 }

@@ -81,7 +81,7 @@ impl State {
 
     /// Says whether the sighting was news.
     fn see(&mut self, key: Key, id: PortId, now: Millis) -> bool {
-        if self.switch.port(id).is_some_and(|port| !port.up) {
+        if self.follower.is_none() && self.switch.port(id).is_some_and(|port| !port.up) {
             // The kernel may take a second to announce a carrier, and frames come sooner.
             self.recheck(id, now);
         }

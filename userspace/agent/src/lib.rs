@@ -4,6 +4,7 @@
 //! disk writes and table builds to other threads, so that nothing holds up learning.
 
 mod agent;
+mod bridge;
 mod control;
 mod fib;
 mod learning;
@@ -22,6 +23,7 @@ mod store;
 use std::{
     io::{self, Write},
     process::ExitCode,
+    rc::Rc,
 };
 
 use anyhow::Result;
@@ -53,9 +55,18 @@ fn run(options: Options) -> Result<()> {
     if teardown {
         return ports::tear_down(&settings.pin_dir);
     }
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let outcome = tokio::task::LocalSet::new().block_on(&runtime, agent::run(settings));
-    // A table that is still being built is of no use to anyone.
-    runtime.shutdown_background();
-    outcome
+    let settings = Rc::new(settings);
+    loop {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let outcome =
+            tokio::task::LocalSet::new().block_on(&runtime, agent::run(Rc::clone(&settings)));
+        // A table that is still being built is of no use to anyone.
+        runtime.shutdown_background();
+        match outcome {
+            Err(error) if error.is::<bridge::ModeChanged>() => {
+                tracing::info!("{error}; starting over")
+            }
+            outcome => return outcome,
+        }
+    }
 }

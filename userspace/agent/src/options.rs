@@ -95,7 +95,7 @@ pub struct Options {
     #[serde(deserialize_with = "parsed")]
     pub fpga: Option<Target>,
 
-    /// Accelerate an existing Linux bridge instead of owning ports
+    /// Accelerate an existing Linux bridge instead of owning ports. VLANs and ageing are then its
     #[arg(long, value_name = "BR")]
     pub bridge: Option<String>,
 

@@ -42,12 +42,11 @@ impl Settings {
         };
         let name = given.name.or(file.name).map_or(DEFAULT_NAME.into(), |name| name.0);
         let within = |parent: &str| Path::new(parent).join(&name);
-        let ageing = given.ageing.or(file.ageing);
         let settings = Self {
             ports: [file.port, given.port].concat(),
             hook: given.hook.or(file.hook).unwrap_or(Hook::Auto),
             vlan_aware: given.vlan_aware || file.vlan_aware,
-            ageing_seconds: ageing.unwrap_or(300),
+            ageing_seconds: given.ageing.or(file.ageing).unwrap_or(300),
             sizing: Sizing::new(
                 given.cell_bits.or(file.cell_bits).map_or(32, |bits| bits.0),
                 (given.cells_per_key.or(file.cells_per_key))

@@ -6,7 +6,9 @@ use tokio::sync::Notify;
 use xorfib_datapath::Reports;
 use xorfib_switch::{Change, Switch};
 
-use crate::{fib::Fib, learning::Tally, monitor::Monitors, ports::Ports, store::Unsaved};
+use crate::{
+    bridge::Follower, fib::Fib, learning::Tally, monitor::Monitors, ports::Ports, store::Unsaved,
+};
 
 pub struct State {
     pub switch: Switch,
@@ -15,6 +17,7 @@ pub struct State {
     pub reports: Reports,
     /// `None` beside a bridge, which keeps the entries itself.
     pub unsaved: Option<Unsaved>,
+    pub follower: Option<Follower>,
     pub monitors: Monitors,
     pub tally: Tally,
     pub rebuild_due: Rc<Notify>,
@@ -35,6 +38,9 @@ impl State {
         update(&mut self.fib, &self.changes);
         if let Some(unsaved) = &mut self.unsaved {
             unsaved.note(&self.changes);
+        }
+        if let Some(follower) = &mut self.follower {
+            follower.note(&self.changes, self.fib.mirror.is_some());
         }
         self.monitors.tell(&self.changes);
         for id in self.switch.changed_ports() {

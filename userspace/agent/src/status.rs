@@ -9,7 +9,7 @@ use xorfib_protocol::{
     Drops, FpgaStatus, Hook, Latency, PortCounters, PortReport, PortState, Status,
 };
 
-use crate::{agent::Agent, process::now, state::State};
+use crate::{agent::Agent, bridge::Follower, process::now, state::State};
 
 /// Past this chance of a false hit, `status` warns.
 const NOTABLE_RATE: f64 = 0.01;
@@ -129,7 +129,7 @@ pub fn switch(agent: &Agent) -> Result<Status> {
                     bypassed: status.counters.bypassed,
                 }
             }),
-            bridge: None,
+            bridge: state.follower.as_ref().map(Follower::status),
         })
     })
 }

@@ -96,6 +96,11 @@ impl Attachments {
         self.attached(ifindex, TC).is_some() || self.has_filter(ifindex) && clsact::exists(ifindex)
     }
 
+    /// Whether a tc filter with this priority may be ours.
+    pub fn owns_priority(&self, ifindex: u32, priority: u16) -> bool {
+        priority == clsact::PRIORITY && self.has_filter(ifindex)
+    }
+
     pub fn has_xdp(&self, ifindex: u32) -> bool {
         self.attached(ifindex, XDP).is_some()
     }

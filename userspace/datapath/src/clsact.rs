@@ -7,7 +7,7 @@ use aya::programs::{
 };
 
 /// Where every xorfib filter goes, so that two switches cannot share a port.
-const PRIORITY: u16 = 0x7af1;
+pub const PRIORITY: u16 = 0x7af1;
 const HANDLE: TcHandle = TcHandle::new(0, 1);
 
 /// Adds the filter. False if there is one already.

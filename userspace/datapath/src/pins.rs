@@ -100,6 +100,10 @@ impl Pins {
         Ok(())
     }
 
+    pub fn has_table(&self) -> bool {
+        self.map("table").exists()
+    }
+
     /// The indices of the interfaces that have anything pinned.
     pub fn ports(&self) -> Vec<u32> {
         names(&self.dir.join("ports")).filter_map(|name| name.parse().ok()).collect()

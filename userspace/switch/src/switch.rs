@@ -155,6 +155,11 @@ impl Switch {
         self.put(key, Some(Record::of_kind(port, kind, now)));
     }
 
+    /// Adds or replaces a dynamic entry that has been silent for some time, so it needs a probe.
+    pub fn set_probed(&mut self, key: Key, port: PortId, now: Millis) {
+        self.put(key, Some(Record::new(port, Phase::Arming, now)));
+    }
+
     pub fn remove(&mut self, key: Key) {
         self.put(key, None);
     }

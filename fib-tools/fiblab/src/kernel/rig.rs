@@ -84,14 +84,15 @@ impl Rig {
             (Some(agent), time(bed.fibctl()?.arg("import").arg(&file))?)
         } else {
             bed.bridge(bed.hosts())?;
+            // The kernel takes minutes to list a million entries, so the agent hears them added.
+            let agent = (subject == Subject::Accelerated)
+                .then(|| start("--bridge br0".into()))
+                .transpose()?;
             write_entries(&file, entries, "fdb add ", "master static")?;
-            let loading = time(bed.command("bridge").arg("-batch").arg(&file))
-                .context("iproute2's bridge")?;
             (
-                (subject == Subject::Accelerated)
-                    .then(|| start("--bridge br0".into()))
-                    .transpose()?,
-                loading,
+                agent,
+                time(bed.command("bridge").arg("-batch").arg(&file))
+                    .context("iproute2's bridge")?,
             )
         };
         fs::remove_file(file)?;

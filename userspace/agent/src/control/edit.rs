@@ -19,6 +19,9 @@ pub type Edit = (Key, Option<(PortId, Kind)>);
 
 /// Returns once the edits are stored and forwarding. The caller holds `agent.commands`.
 pub async fn carry_out(agent: &Agent, edits: Vec<Edit>) -> Result<()> {
+    if agent.settings.bridge.is_some() {
+        return crate::bridge::commands::carry_out(agent, &edits).await;
+    }
     write(agent, Vec::new(), &edits).await?;
     apply(agent, edits).await
 }

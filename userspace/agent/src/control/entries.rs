@@ -42,7 +42,12 @@ impl Selection {
         let (mut edits, mut pace) = (Vec::new(), Pace::default());
         for shard in 0..SHARDS {
             let visited = agent.with(|state| {
-                edits.extend(self.rows(state, shard).map(|row| (Key(row.key), None)));
+                // As on a bridge, what a routing daemon has added is for it to take away.
+                let external = |&key: &Key| {
+                    state.switch.get(key).is_some_and(|entry| entry.kind == Kind::External)
+                };
+                let keys = self.rows(state, shard).map(|row| Key(row.key));
+                edits.extend(keys.filter(|key| !external(key)).map(|key| (key, None)));
                 state.switch.shard(shard).len()
             });
             pace.after(visited).await;

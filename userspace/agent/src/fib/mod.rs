@@ -56,7 +56,7 @@ enum Bulk {
 impl Fib {
     /// A table of the switch's entries, loaded but attached nowhere.
     pub fn new(maps: Maps, sizing: Sizing, switch: &Switch) -> Result<Self> {
-        let entries = (0..SHARDS).flat_map(|shard| codes(switch, shard)).collect();
+        let entries = (0..SHARDS).flat_map(|shard| codes(switch, shard, sizing)).collect();
         let current = Generation::build(&maps, sizing, sizing.snug(switch.len()), entries)?;
         let mut fib = Self {
             maps: Arc::new(maps),
@@ -119,7 +119,11 @@ impl Fib {
             if let Some(later) = changes.get(index + PREFETCH) {
                 self.current.table.prefetch(&later.key);
             }
-            if !self.current.set(change.key, change.after.and_then(code), mirror) {
+            if !self.current.set(
+                change.key,
+                change.after.map(|entry| code(entry, self.sizing)),
+                mirror,
+            ) {
                 self.behind = true;
                 // A key that is in no table is reported with every frame anyway.
                 self.deaf |= self.current.table.get(&change.key).is_some();
@@ -136,7 +140,11 @@ impl Fib {
 
     fn note(&mut self, changes: &[Change]) {
         if let Some(missed) = &mut self.missed {
-            missed.extend(changes.iter().map(|change| (change.key, change.after.and_then(code))));
+            missed.extend(
+                changes
+                    .iter()
+                    .map(|change| (change.key, change.after.map(|entry| code(entry, self.sizing)))),
+            );
         }
     }
 
@@ -185,11 +193,14 @@ impl Fib {
     }
 }
 
-/// A bridge's own addresses are misses, which go on to the bridge.
-fn code(entry: Entry) -> Option<Code> {
-    (entry.kind != Kind::Local).then(|| Code::new(entry.port, entry.probed))
+/// A bridge's own addresses are certain misses, which go on to the bridge.
+fn code(entry: Entry, sizing: Sizing) -> Code {
+    match entry.kind {
+        Kind::Local => Code::invalid(sizing.cell_bits, 0),
+        _ => Code::new(entry.port, entry.probed),
+    }
 }
 
-fn codes(switch: &Switch, shard: usize) -> impl Iterator<Item = (Key, u32)> {
-    switch.shard(shard).filter_map(|(key, entry)| Some((key, code(entry)?.0)))
+fn codes(switch: &Switch, shard: usize, sizing: Sizing) -> impl Iterator<Item = (Key, u32)> {
+    switch.shard(shard).map(move |(key, entry)| (key, code(entry, sizing).0))
 }

@@ -62,7 +62,7 @@ async fn rebuild(agent: &Agent, capacity: usize) -> Result<()> {
     let (mut entries, mut pace) = (Vec::with_capacity(len), Pace::default());
     for shard in 0..SHARDS {
         let before = entries.len();
-        agent.with(|state| entries.extend(codes(&state.switch, shard)));
+        agent.with(|state| entries.extend(codes(&state.switch, shard, sizing)));
         pace.after(entries.len() - before).await;
     }
     let build = move || Generation::build(&maps, sizing, capacity, entries);
@@ -122,6 +122,8 @@ fn swap(state: &mut State, mut next: Generation) -> Result<Generation> {
     fib.flush_trace();
     fib.introduce();
     fib.maps.forget_reports();
-    state.ports.wiring.pins().pin_maps(&fib.maps, &fib.current.kernel)?;
+    if !fib.maps.mode().bridged {
+        state.ports.wiring.pins().pin_maps(&fib.maps, &fib.current.kernel)?;
+    }
     Ok(old)
 }

@@ -41,9 +41,14 @@ pub async fn follow(agent: &Agent) -> Result<()> {
 impl State {
     /// Takes in every link event that is waiting.
     pub fn read_links(&mut self) {
-        for event in self.ports.watcher.read().unwrap_or_else(|_| vec![LinkEvent::Overrun]) {
+        let events = self.ports.watcher.read().unwrap_or_else(|_| vec![LinkEvent::Overrun]);
+        if self.follower.is_some() {
+            // Its own events have the links' in order with the entries'.
+            return self.catch_up_with_bridge();
+        }
+        for event in events {
             match event {
-                LinkEvent::Changed(link) => self.link_changed(link),
+                LinkEvent::Changed(link) => self.link_changed(*link),
                 LinkEvent::Removed(ifindex) => self.link_removed(ifindex, None),
                 LinkEvent::Overrun => {
                     info!("link events were lost; listing the interfaces afresh");

@@ -47,6 +47,12 @@ impl Wiring {
         self.attachments.has_tc(link.index)
     }
 
+    /// Whether someone else's tc filters see what arrives. In doubt, they do.
+    pub fn has_other_filters(&mut self, ifindex: u32) -> bool {
+        let ours = |&priority: &u16| self.attachments.owns_priority(ifindex, priority);
+        !self.netlink.ingress_filters(ifindex).is_ok_and(|filters| filters.iter().all(ours))
+    }
+
     pub fn runs(&self, table: &Table, link: &Link, xdp: bool) -> Result<bool> {
         Ok(self.is_plugged(link) && self.attachments.runs(table, link.index, xdp)?)
     }

@@ -49,6 +49,7 @@ pub fn assemble(settings: &Settings, switch: Switch, ports: Ports) -> Result<Sta
         switch,
         ports,
         unsaved: (!bridged).then(Unsaved::default),
+        follower: None,
         monitors: Monitors::default(),
         tally: Tally::new()?,
         rebuild_due: Rc::default(),
