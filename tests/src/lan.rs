@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, fmt::Debug};
 use xorfib_layout::Mac;
 use xorfib_testbed::{Arrival, Bed, Frame, Namespace, host_mac, wait_for};
 
-use crate::run;
+use crate::{Outcome, run};
 
 /// The `index`th address of a group. Group 0 holds the hosts' own.
 pub fn mac(group: u8, index: usize) -> Mac {
@@ -74,6 +74,21 @@ impl Lan {
     /// [`learn`](Self::learn)s every host's own address.
     pub fn learn_hosts(&self) {
         self.bed.hosts().for_each(|host| self.learn(host, host_mac(host)));
+    }
+
+    /// Runs a command line beside the ports.
+    #[track_caller]
+    pub fn try_run(&self, line: &str) -> Outcome {
+        let (program, words) = line.split_once(' ').unwrap();
+        let mut command = self.bed.switch().command(program);
+        command.args(words.split_whitespace());
+        run(command)
+    }
+
+    /// [`try_run`](Self::try_run), for the output of one that must succeed.
+    #[track_caller]
+    pub fn run(&self, line: &str) -> String {
+        self.try_run(line).success()
     }
 
     /// Runs `ip` beside the ports.

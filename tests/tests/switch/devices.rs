@@ -9,12 +9,12 @@ use std::{
 use xorfib_layout::Mac;
 use xorfib_net::Veth;
 use xorfib_testbed::{ETHER_TYPE, Frame, Host, Namespace, Signal, host_mac};
-use xorfib_tests::{eventually, mac, on_both_hooks};
-
-use crate::support::{
-    kernel::open_tap,
+use xorfib_tests::{
+    eventually, mac, on_both_hooks,
     sockets::{Listener, converse, give_addresses},
 };
+
+use crate::support::kernel::open_tap;
 
 /// `struct virtio_net_hdr`. All zeros ask for no offload.
 const VIRTIO_HEADER: usize = 10;

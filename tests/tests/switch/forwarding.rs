@@ -2,9 +2,9 @@
 
 use xorfib_layout::Mac;
 use xorfib_testbed::{Arrival, Frame, host_mac, with_tag};
-use xorfib_tests::{eventually, mac, on_both_hooks, on_switch_and_bridge};
+use xorfib_tests::{eventually, mac, on_both_hooks, on_switch_and_bridge, sockets::Listener};
 
-use crate::support::{NOBODY, counter, fixed, learned, sockets::Listener};
+use crate::support::{NOBODY, counter, fixed, learned};
 
 const LINK_LOCAL: u64 = 0x0180_c200_0000;
 

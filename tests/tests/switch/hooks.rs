@@ -5,13 +5,12 @@ use std::{collections::BTreeMap, fs};
 use xorfib_layout::Mac;
 use xorfib_net::{Ethtool, Feature};
 use xorfib_testbed::{Offloads, PIN_DIR, Signal, host_mac, port_name, program};
-use xorfib_tests::{Hook, Switch, mac, on_both_hooks, on_one_hook, run};
-
-use crate::support::{
-    NOBODY,
-    kernel::attach_foreign_xdp,
+use xorfib_tests::{
+    Hook, Switch, mac, on_both_hooks, on_one_hook, run,
     sockets::{converse, give_addresses},
 };
+
+use crate::support::{NOBODY, kernel::attach_foreign_xdp};
 
 /// What the agent may change of a port.
 #[derive(Debug, PartialEq)]

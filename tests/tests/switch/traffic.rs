@@ -5,12 +5,10 @@ use xorfib_net::Ethtool;
 use xorfib_testbed::{Frame, Namespace, host_mac};
 use xorfib_tests::{
     Hook, Lan, Switch, eventually, on_both_hooks, on_one_hook, on_switch_and_bridge,
-};
-
-use crate::support::{
-    NOBODY, counter,
     sockets::{Listener, converse, give_addresses},
 };
+
+use crate::support::{NOBODY, counter};
 
 #[test]
 fn tcp_and_udp_work() {

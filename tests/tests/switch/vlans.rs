@@ -2,12 +2,12 @@
 
 use xorfib_layout::Mac;
 use xorfib_testbed::{Arrival, Frame, host_mac, with_tag};
-use xorfib_tests::{Switch, eventually, mac, on_both_hooks};
-
-use crate::support::{
-    NOBODY, counter,
+use xorfib_tests::{
+    Switch, eventually, mac, on_both_hooks,
     sockets::{converse, give_addresses},
 };
+
+use crate::support::{NOBODY, counter};
 
 const DOT1Q: u16 = 0x8100;
 

@@ -1,7 +1,6 @@
 //! Instruments that several groups of tests use.
 
 pub mod kernel;
-pub mod sockets;
 
 use std::{
     env,

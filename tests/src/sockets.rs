@@ -10,7 +10,8 @@ use std::{
 use nix::sys::socket::{LinkAddr, recvfrom};
 use socket2::{Domain, Socket, Type};
 use xorfib_testbed::{Namespace, patience};
-use xorfib_tests::Lan;
+
+use crate::Lan;
 
 fn addresses(host: usize) -> [IpAddr; 2] {
     let v6 = Ipv6Addr::new(0x2001, 0xdb8, 0, 0, 0, 0, 0, host as u16);
@@ -70,6 +71,7 @@ fn udp(sender: &Namespace, receiver: &Namespace, address: IpAddr, bytes: &[u8]) 
 pub struct Listener(Socket);
 
 impl Listener {
+    /// Starts listening.
     pub fn open(namespace: &Namespace, ether_type: u16) -> Self {
         let protocol = i32::from(ether_type.to_be()).into();
         let socket = namespace.run(|| Socket::new(Domain::PACKET, Type::RAW, Some(protocol)));

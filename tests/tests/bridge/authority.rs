@@ -1,0 +1,138 @@
+//! The bridge decides, and carries on alone when the agent does not.
+
+use std::{thread, time::Duration};
+
+use xorfib_testbed::{Frame, Signal, host_mac, slowness};
+use xorfib_tests::{Hook, Switch, eventually, lines, mac};
+
+use crate::{is_fast, on_a_bridge};
+
+fn in_bridge(switch: &Switch, words: &str) -> bool {
+    switch.run("bridge fdb show br br0").contains(words)
+}
+
+#[test]
+fn changes_go_both_ways() {
+    on_a_bridge(Hook::Tc, 3, |switch| {
+        let (theirs, ours) = (mac(1, 0), mac(1, 1));
+        switch.run(&format!("bridge fdb add {theirs} dev p2 master static"));
+        assert_eq!(switch.json(&format!("get {theirs}"))["datapath"], "p2");
+        switch.change(&format!("add {ours} dev p3"));
+        assert!(in_bridge(switch, &format!("{ours} dev p3")));
+        switch.reach(2, ours);
+        switch.send(2, Frame::new(host_mac(1), ours));
+        assert_eq!(switch.reach(1, ours), [3]);
+        switch.change(&format!("del {theirs}"));
+        assert!(!in_bridge(switch, &theirs.to_string()));
+        assert_eq!(switch.reach(1, theirs), [2, 3]);
+        switch.ctl("port del p1").refusal(&["br0"]);
+        switch.ctl("verify").success();
+    });
+}
+
+#[test]
+fn an_import_that_the_bridge_refuses_halfway_is_taken_back() {
+    on_a_bridge(Hook::Tc, 3, |switch| {
+        let own = switch.bed.switch().link("p3").unwrap().mac.unwrap();
+        let rows = (0..200).map(|index| (mac(1, index), 2)).chain([(host_mac(2), 3), (own, 2)]);
+        switch.import(&lines(rows), "").refusal(&[&own.to_string()]);
+        assert!(!in_bridge(switch, &mac(1, 0).to_string()));
+        assert_eq!(switch.reach(1, host_mac(2)), [2]);
+        assert_eq!(switch.entries("static"), [].into());
+    });
+}
+
+#[test]
+fn the_bridge_carries_on_when_the_agent_hangs_or_dies() {
+    for (hook, end) in
+        [(Hook::Tc, Signal::SIGKILL), (Hook::Xdp, Signal::SIGKILL), (Hook::Tc, Signal::SIGTERM)]
+    {
+        on_a_bridge(hook, 3, |switch| {
+            let moves_to = |host: usize| {
+                switch.run(&format!("bridge fdb replace {} dev p{host} master static", mac(1, 0)));
+                eventually([host], || switch.reach(1, mac(1, 0)));
+            };
+            moves_to(2);
+            eventually(true, || is_fast(switch));
+            switch.signal(Signal::SIGSTOP);
+            moves_to(3);
+            switch.signal(Signal::SIGCONT);
+            eventually(true, || is_fast(switch));
+            switch.stop(end);
+            moves_to(2);
+            switch.start("--bridge br0");
+            assert!(is_fast(switch));
+            switch.ctl("verify").success();
+        });
+    }
+}
+
+#[test]
+fn hosts_on_the_fast_path_stay_and_silent_ones_age() {
+    on_a_bridge(Hook::Tc, 4, |switch| {
+        let ageing = Duration::from_secs(2) * slowness();
+        switch.ip(&format!("link set br0 type bridge ageing_time {}", ageing.as_millis() / 10));
+        let before = switch.status("forwarded");
+        for _ in 0..60 {
+            assert_eq!(switch.reach(1, host_mac(2)), [2]);
+            assert_eq!(switch.reach(2, host_mac(1)), [1]);
+            thread::sleep(ageing / 20);
+        }
+        assert!(switch.status("forwarded") - before > 40);
+        assert_eq!(switch.reach(1, host_mac(3)), [2, 3, 4]);
+        assert!(!in_bridge(switch, &host_mac(3).to_string()));
+        eventually(0, || switch.status("entries"));
+    });
+}
+
+#[test]
+fn lost_events_are_made_up() {
+    let count = 50_000;
+    on_a_bridge(Hook::Tc, 3, |switch| {
+        switch.signal(Signal::SIGSTOP);
+        switch.sweep(2, (0..count).map(|index| Frame::new(host_mac(1), mac(1, index))));
+        switch.run(&format!("bridge fdb del {} dev p3 master", host_mac(3)));
+        switch.signal(Signal::SIGCONT);
+        let learned = switch.run("bridge fdb show br br0 dynamic").matches("master").count();
+        eventually(learned as u64, || switch.status("entries"));
+        eventually(true, || is_fast(switch));
+        assert!(switch.log().contains("events were lost"));
+        switch.ctl(&format!("get {}", host_mac(3))).refusal(&["no entry"]);
+        switch.ctl("verify").success();
+    });
+}
+
+#[test]
+fn ports_and_the_bridge_itself_come_and_go() {
+    on_a_bridge(Hook::Tc, 3, |switch| {
+        switch.ip("link set p3 nomaster");
+        eventually(2, || switch.status("ports"));
+        assert_eq!(switch.reach(3, host_mac(1)), [0; 0]);
+        switch.ip("link del br0");
+        eventually(0, || switch.status("ports"));
+        switch.bed.bridge(switch.bed.hosts()).unwrap();
+        switch.learn_hosts();
+        eventually(true, || is_fast(switch));
+    });
+}
+
+#[test]
+fn the_bridges_own_address_is_never_a_false_hit() {
+    let Some(switch) = Switch::stopped(Hook::Tc, 8) else { return };
+    switch.bed.bridge(switch.bed.hosts()).unwrap();
+    switch.start("--bridge br0 --cell-bits 8");
+    let own: Vec<_> = (0..100).map(|index| mac(1, index)).collect();
+    own.iter()
+        .for_each(|own| _ = switch.run(&format!("bridge fdb add {own} dev p2 master permanent")));
+    switch.learn_hosts();
+    assert_eq!(switch.entries("").len(), 8);
+    assert_eq!(switch.reach_all(1, own), [[0; 0]]);
+}
+
+#[test]
+fn what_is_no_bridge_is_refused() {
+    let Some(switch) = Switch::stopped(Hook::Tc, 1) else { return };
+    switch.fibd("--bridge br9").refusal(&["br9", "no such"]);
+    switch.fibd("--bridge p1").refusal(&["p1", "not a Linux bridge"]);
+    switch.fibd("--bridge br0 --port p1").refusal(&["--port"]);
+}

@@ -1,0 +1,72 @@
+//! Native XDP on virtio-net. QEMU joins `eth0` to `eth1`, and `eth2` to `eth3`.
+
+use std::{
+    os::fd::{AsFd, AsRawFd},
+    process::{self, Command},
+};
+
+use xorfib_testbed::{Namespace, Signal};
+use xorfib_tests::{
+    Hook, Switch, run,
+    sockets::{converse, give_addresses},
+};
+
+use crate::vlans::add_vlan_device;
+
+fn hand_over(nic: usize, to: &Namespace, name: &str) {
+    let namespace = format!("/proc/{}/fd/{}", process::id(), to.as_fd().as_raw_fd());
+    let mut command = Command::new("ip");
+    command.args(["link", "set", &format!("eth{nic}"), "netns", &namespace, "name", name, "up"]);
+    run(command).success();
+}
+
+/// One test, as there is one set of NICs.
+#[test]
+fn virtio_ports_run_native_xdp_beside_a_veth() {
+    let Some(mut switch) = Switch::stopped(Hook::Tc, 1) else { return };
+    for (host, nic) in [(2, 0), (3, 2)] {
+        let namespace = Namespace::new().unwrap();
+        hand_over(nic, switch.bed.switch(), &format!("p{host}"));
+        hand_over(nic + 1, &namespace, "wire");
+        switch.lan.bed.adopt(namespace, "wire");
+    }
+    let options = "--vlan-aware --port p1 --port p2 --port p3";
+    switch.start(options);
+    assert_eq!(
+        ["p1", "p2", "p3"].map(|port| switch.port(port)["hook"].clone()),
+        ["tc", "xdp", "xdp"]
+    );
+    give_addresses(&switch, &[1, 2, 3]);
+    converse(&switch, 1, 2);
+    converse(&switch, 2, 3);
+
+    // The stack counts what reaches it, and XDP's frames do not.
+    switch.run("tc filter add dev p2 ingress pref 1 matchall action continue");
+    let seen_by_tc = |switch: &Switch| {
+        let filters: serde_json::Value =
+            serde_json::from_str(&switch.run("tc -s -j filter show dev p2 ingress pref 1"))
+                .unwrap();
+        filters[1]["options"]["actions"][0]["stats"]["packets"].as_u64().unwrap()
+    };
+    let before = switch.status("forwarded");
+    converse(&switch, 2, 3);
+    let (forwarded, slow) = (switch.status("forwarded") - before, seen_by_tc(&switch));
+    assert!(forwarded > 1000 && slow < 50, "{forwarded} forwarded, {slow} through tc");
+
+    // A trunk and an access port, so XDP adds and strips tags; and under another agent.
+    switch.change("vlan add dev p2 vid 10");
+    switch.change("vlan add dev p3 vid 10 pvid untagged");
+    switch.host_ip(2, "address flush dev wire");
+    switch.host_ip(3, "neighbour flush dev wire");
+    let tagged = add_vlan_device(&mut switch, 2);
+    give_addresses(&switch, &[tagged]);
+    switch.stop(Signal::SIGKILL);
+    switch.start(&format!("{options} --cell-bits 16"));
+    converse(&switch, tagged, 3);
+    switch.ctl("verify").success();
+
+    switch.stop(Signal::SIGTERM);
+    switch.fibd("--teardown").success();
+    let port = switch.bed.switch().link("p2").unwrap();
+    assert_eq!((port.xdp_program, port.promiscuous), (None, false));
+}
