@@ -11,6 +11,7 @@ mod hotplug;
 mod pressure;
 mod promises;
 mod restarts;
+mod service;
 mod store;
 mod support;
 mod tools;
