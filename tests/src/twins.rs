@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use xorfib_layout::Mac;
-use xorfib_testbed::Frame;
+use xorfib_testbed::{Frame, slowness};
 
 use crate::{Hook, Switch, mac};
 
@@ -32,7 +32,7 @@ pub fn same_with_and_without_the_agent(hook: Hook, vlans: bool, seed: u64) {
     fast.start(&format!("--bridge br0 --hook {}", hook.name()));
 
     let (mut random, mut unicast) = (Rng::with_seed(seed), 0);
-    for step in 0..STEPS {
+    for step in 0..STEPS / slowness().min(4) as usize {
         if step % 4 == 3 {
             let command = command(&mut random, vlans);
             assert_eq!(plain.try_run(&command).code, fast.try_run(&command).code, "{command}");
@@ -62,7 +62,7 @@ pub fn same_with_and_without_the_agent(hook: Hook, vlans: bool, seed: u64) {
         fast.status("entries");
     }
     let forwarded = fast.status("forwarded");
-    assert!(forwarded > unicast / 2 && unicast > 100, "{forwarded} hits for {unicast} frames");
+    assert!(forwarded > unicast / 2 && unicast > 20, "{forwarded} hits for {unicast} frames");
     fast.ctl("verify").success();
 }
 

@@ -15,12 +15,40 @@ macro_rules! slot {
 }
 pub(crate) use slot;
 
+/// `value OPERATOR= slot`, in one 64-bit instruction. Linux 6.1 loses track of a bound in 32-bit
+/// arithmetic, which the compiler would otherwise choose.
+macro_rules! with_slot {
+    ($value:expr, $operator:literal, $name:ident) => {{
+        let mut value: u64 = $value;
+        // SAFETY: it only changes a register.
+        unsafe {
+            core::arch::asm!(
+                concat!("{} ", $operator, " {}"),
+                inout(reg) value,
+                const xorfib_abi::Slot::$name.operand(),
+                options(pure, nomem, nostack),
+            );
+        }
+        value
+    }};
+}
+pub(crate) use with_slot;
+
 #[inline(always)]
 pub fn immediate<const MARKER: u64>() -> u64 {
     let value;
     // SAFETY: it only sets a register. Assembly keeps the compiler from folding the marker.
     unsafe { asm!("{} = {} ll", out(reg) value, const MARKER, options(nomem, nostack)) };
     value
+}
+
+/// The same number. After a 32-bit OR, Linux 6.1 does not know that the upper half is zero.
+#[inline(always)]
+pub fn widen(value: u32) -> u64 {
+    let copy: u32;
+    // SAFETY: it only copies a register.
+    unsafe { asm!("{} = {}", lateout(wreg) copy, in(wreg) value, options(pure, nomem, nostack)) };
+    copy.into()
 }
 
 /// An address within a map that other CPUs and the agent use at the same time.
@@ -68,6 +96,9 @@ impl Shared {
 
 /// Calls `step` with `0..count` until it returns false. The verifier checks the body once, where
 /// it would walk every turn of a plain loop.
+///
+/// Linux 6.1 checks only the first turn, and removes the branches that this turn cannot take. So
+/// whatever `step` both reads and changes must start from a value that the verifier does not know.
 #[inline(always)]
 pub fn repeat<F: FnMut(u32) -> bool>(count: u32, mut step: F) {
     extern "C" fn call<F: FnMut(u32) -> bool>(index: u32, step: &mut F) -> i64 {

@@ -51,7 +51,9 @@ pub fn membership(id: PortId, vid: u16) -> Membership {
     if !vlan_aware() {
         return Membership::UNTAGGED;
     }
-    Membership::unpack(Shared(slot!(Vlans)).get(Membership::word(id, vid)), vid)
+    // No word lies further; this shows the verifier the bound.
+    let word = (Membership::word(id, vid) as u64).min(slot!(LastVlanWord));
+    Membership::unpack(Shared(slot!(Vlans)).get(word as usize), vid)
 }
 
 /// This CPU's counters. Programs run with bottom halves off, so plain additions lose nothing.

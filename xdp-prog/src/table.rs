@@ -1,9 +1,9 @@
 //! Lookups: one hash, three cells and an XOR for each key.
 
 use xorfib_abi::redo::{self, Reader};
-use xorfib_layout::{Code, Geometry, Key};
+use xorfib_layout::{Code, Geometry, Hash, Key};
 
-use crate::memory::{Shared, repeat, slot};
+use crate::memory::{Shared, repeat, slot, widen, with_slot};
 
 /// Where the decision finds codes.
 pub trait Fib {
@@ -63,12 +63,22 @@ fn geometry() -> Geometry {
 struct Table(Shared);
 
 impl Table {
+    /// [`Geometry::lookup`], with the geometry in the instructions instead of in registers.
     #[inline(always)]
     fn code(self, key: Key) -> u32 {
-        let geometry = geometry();
-        let hash = geometry.hash(key.0);
-        let [a, b, c] = geometry.cells(hash);
-        geometry.decode(hash, self.cell(a) ^ self.cell(b) ^ self.cell(c))
+        let hash = Hash::of(key.0, slot!(Seed));
+        let position = |fraction| with_slot!(widen(fraction), "*=", Segment) >> 32;
+        let [a, b, c] = hash.fractions();
+        let xor = self.at(position(a))
+            ^ self.at(with_slot!(position(b), "+=", Segment))
+            ^ self.at(with_slot!(position(c), "+=", TwoSegments));
+        with_slot!((xor ^ hash.mask()).into(), "&=", CellMask) as u32
+    }
+
+    /// Four bytes whatever the width, so that one path serves all three.
+    #[inline(always)]
+    fn at(self, index: u64) -> u32 {
+        self.0.bytes::<{ redo::WORDS * 8 }>(with_slot!(index, "<<=", CellShift))
     }
 }
 
@@ -78,10 +88,10 @@ impl Reader for Table {
         self.0.get(index)
     }
 
-    /// Four bytes whatever the width, so that one path serves all three.
     #[inline(always)]
     fn cell(self, index: u32) -> u32 {
-        self.0.bytes::<{ redo::WORDS * 8 }>(u64::from(index) << slot!(CellShift))
+        // No index is larger; this shows the verifier the bound.
+        self.at(u64::from(index).min(slot!(LastCell)))
     }
 
     #[inline(always)]

@@ -5,7 +5,7 @@ pub const DOT1Q: u16 = 0x8100;
 /// A priority and a VLAN ID, or none. Not an `Option`: the compiler would copy the unset payload
 /// of a `None`, and the verifier refuses to read an unset register.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Tag(u32);
+pub struct Tag(pub u32);
 
 impl Tag {
     pub const NONE: Self = Self(0);

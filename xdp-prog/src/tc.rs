@@ -105,12 +105,15 @@ impl Hook for Skb {
 /// waits until the next is found, so that the last gets the frame itself and saves a copy.
 #[inline(never)]
 fn flood(skb: Skb, from: u64, vid: u16, needs: u16) -> u32 {
+    // See `repeat`.
+    let unknown = ports::state().get(state::ZERO);
     let mut tagging = Tagging::new(skb.tag(), vid);
+    tagging.carried.0 ^= unknown as u32;
     let exit = move |number: u64| {
         (number < MAX_PORTS as u64).then(|| Exit::new(PortId(number as u16), vid))?
     };
     let Some(entry) = exit(from) else { return DROP };
-    let mut waiting = u64::MAX;
+    let mut waiting = u64::MAX ^ unknown;
     repeat(ports::state().get(state::PORT_SPAN) as u32, |number| {
         let number = u64::from(number);
         if number != from

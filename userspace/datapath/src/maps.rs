@@ -44,7 +44,7 @@ impl Maps {
     /// New maps with no ports. Counting goes on from the counters in `pins`, if there are any.
     pub fn new(mode: Mode, pins: Option<&Pins>) -> Result<Self> {
         let cpus = aya::util::nr_cpus().map_err(|(_, error)| error).context("cannot count CPUs")?;
-        let counter_words = cpus * Counter::WORDS_PER_CPU;
+        let counter_words = cpus * Counter::WORDS_PER_CPU + Counter::SPARE_WORDS;
         let pinned =
             pins.and_then(|pins| SharedArray::reopen(&pins.map("counters"), counter_words));
         let vlan_words = if mode.vlan_aware { Membership::WORDS } else { 1 };
@@ -155,7 +155,7 @@ impl Maps {
         self.named().into_iter().map(|(_, map)| crate::map_bytes(map.fd())).sum()
     }
 
-    pub(crate) fn slots(&self) -> [(Slot, Value<'_>); 10] {
+    pub(crate) fn slots(&self) -> [(Slot, Value<'_>); 11] {
         [
             (Slot::VlanAware, Value::Number(self.mode.vlan_aware.into())),
             (Slot::Bridged, Value::Number(self.mode.bridged.into())),
@@ -163,6 +163,7 @@ impl Maps {
             (Slot::LastCpu, Value::Number(self.cpus as u64 - 1)),
             (Slot::State, Value::Address(self.state.data())),
             (Slot::Vlans, Value::Address(self.vlans.data())),
+            (Slot::LastVlanWord, Value::Number(self.vlans.words().len() as u64 - 1)),
             (Slot::Counters, Value::Address(self.counters.data())),
             (Slot::Reports, Value::Map(&self.reports)),
             (Slot::XdpDevices, Value::Map(&self.devices[0])),
@@ -184,13 +185,13 @@ pub struct PortCounters<'a> {
 impl PortCounters<'_> {
     /// The sum over all CPUs.
     pub fn get(&self, counter: Counter) -> u64 {
-        let cpus = self.maps.counters.words().chunks(Counter::WORDS_PER_CPU);
+        let cpus = self.maps.counters.words().chunks_exact(Counter::WORDS_PER_CPU);
         cpus.map(|words| words[counter.word(self.id)].load(Relaxed)).fold(0, u64::wrapping_add)
     }
 
     /// For a new port that takes an old one's number.
     pub fn reset(&self) {
-        for words in self.maps.counters.words().chunks(Counter::WORDS_PER_CPU) {
+        for words in self.maps.counters.words().chunks_exact(Counter::WORDS_PER_CPU) {
             for word in &words[Counter::Forwarded.word(self.id)..][..Counter::WORDS_PER_PORT] {
                 word.store(0, Relaxed);
             }

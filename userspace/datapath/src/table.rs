@@ -183,6 +183,9 @@ impl Cells {
             (Slot::Seed, Value::Number(seed)),
             (Slot::Segment, Value::Number(segment.into())),
             (Slot::CellBits, Value::Number(bits.into())),
+            (Slot::TwoSegments, Value::Number(2 * u64::from(segment))),
+            (Slot::LastCell, Value::Number(self.geometry.cell_count() as u64 - 1)),
+            (Slot::CellMask, Value::Number(self.geometry.max_value().into())),
             (Slot::CellShift, Value::Number((bits / 8).ilog2().into())),
             (Slot::Table, Value::Address(self.array.data())),
         ];

@@ -39,6 +39,9 @@ impl Counter {
     /// Two cache lines.
     pub const WORDS_PER_PORT: usize = 16;
     pub const WORDS_PER_CPU: usize = MAX_PORTS * Self::WORDS_PER_PORT;
+    /// After the last CPU's. Linux 6.1 knows a port's number only to the next power of two.
+    pub const SPARE_WORDS: usize =
+        (MAX_PORTS.next_power_of_two() - MAX_PORTS) * Self::WORDS_PER_PORT;
 
     /// Its place among one CPU's words.
     #[inline(always)]

@@ -1,7 +1,7 @@
 //! Values that the loader writes into the programs' instructions.
 //!
-//! A program names a slot by loading the 64-bit immediate [`Slot::marker`]. The loader replaces it
-//! with a constant, or with a map's address. The verifier then removes the code of features that
+//! A program names a slot by loading the 64-bit immediate [`Slot::marker`], or by doing arithmetic
+//! with [`Slot::operand`]. The loader replaces it with a constant, or with a map's address. The verifier then removes the code of features that
 //! are off and proves every cell index in bounds, and no frame pays for a map lookup.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,6 +11,11 @@ pub enum Slot {
     /// Cells in each of the three arrays.
     Segment,
     CellBits,
+    /// The index of the third array's first cell.
+    TwoSegments,
+    LastCell,
+    /// The bits of a 32-bit word that a cell has.
+    CellMask,
     /// How far to shift a cell's index to get its offset in bytes.
     CellShift,
     VlanAware,
@@ -25,6 +30,7 @@ pub enum Slot {
     State,
     /// The address of the [`crate::Membership`] words.
     Vlans,
+    LastVlanWord,
     /// The address of the [`crate::Counter`] words.
     Counters,
     /// The ring buffer of [`crate::Report`]s.
@@ -36,8 +42,12 @@ pub enum Slot {
 }
 
 impl Slot {
-    /// The upper half of every marker.
-    pub const MAGIC: u32 = 0x7af1_b510;
+    /// The upper half of every marker, and all but the last byte of every operand.
+    pub const MAGIC: u32 = 0x7af1_b500;
+
+    pub const fn operand(self) -> u32 {
+        Self::MAGIC | self as u32
+    }
 
     pub const fn marker(self) -> u64 {
         (Self::MAGIC as u64) << 32 | self as u64

@@ -8,6 +8,8 @@ pub const PORT_SPAN: usize = 0;
 pub const EPOCH: usize = 1;
 /// Beside a bridge, the `CLOCK_MONOTONIC` nanosecond at which the programs stop forwarding.
 pub const LEASE: usize = 2;
+/// Always zero, which the verifier cannot know.
+pub const ZERO: usize = 3;
 /// One [`crate::Port`] for each port number.
 pub const PORTS: usize = 8;
 /// An open-addressed table of [`Ingress`] words.

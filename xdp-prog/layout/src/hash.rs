@@ -16,14 +16,17 @@ impl Hash {
         Self(fold(fold(x).wrapping_mul(Self::MULTIPLIER)))
     }
 
+    /// How far along each of the three arrays the key's cell lies, out of 2^32.
+    #[inline(always)]
+    pub const fn fractions(self) -> [u32; 3] {
+        [(self.0 >> 32) as u32, (self.0 >> 11) as u32, self.0.rotate_left(10) as u32]
+    }
+
     /// The key's position within each of three arrays of `segment` cells.
     #[inline(always)]
     pub const fn positions(self, segment: u32) -> [u32; 3] {
-        [
-            scale((self.0 >> 32) as u32, segment),
-            scale((self.0 >> 11) as u32, segment),
-            scale(self.0.rotate_left(10) as u32, segment),
-        ]
+        let [a, b, c] = self.fractions();
+        [scale(a, segment), scale(b, segment), scale(c, segment)]
     }
 
     /// XORed into the key's value, so that a stranger reads noise even from empty cells.
