@@ -21,14 +21,12 @@ pub fn skip(reason: &str) {
 /// Whether this process may build a switch. If not the test is [skipped](skip), and if so the
 /// programs are up to date.
 pub fn can_run() -> bool {
-    match Namespace::new() {
-        Ok(_) => build_programs(),
-        Err(error) => {
-            skip(&format!("{error:#}"));
-            return false;
-        }
-    }
-    true
+    namespace().inspect(|_| build_programs()).is_some()
+}
+
+/// A new network namespace, or `None` if the test is [skipped](skip) for want of privileges.
+pub fn namespace() -> Option<Namespace> {
+    Namespace::new().inspect_err(|error| skip(&format!("{error:#}"))).ok()
 }
 
 /// Under Cargo, builds `fibd` and `fibctl` beside this test, as `cargo test` by itself builds only

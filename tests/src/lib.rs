@@ -18,7 +18,7 @@ pub mod sockets;
 mod switch;
 mod twins;
 
-pub use gate::{build_programs, can_run, skip};
+pub use gate::{build_programs, can_run, namespace, skip};
 pub use lan::{Lan, eventually, mac};
 pub use outcome::{Outcome, run, run_with_input};
 pub use switch::{Entry, Hook, Switch, lines, on_both_hooks, on_one_hook, on_switch_and_bridge};
