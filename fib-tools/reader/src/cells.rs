@@ -49,6 +49,8 @@ impl<'a> Cells<'a> {
                 table.note(line, text, "took VLAN IDs from the VLANs' names");
                 vlan(id)
             }
+            // A routed port stands for its own VLAN, in short: `Te5/1`.
+            None if abbreviates(text, port) => Ok(None),
             None if named_vlans && is_vlan_name(text) => {
                 table.note(
                     line,
@@ -74,11 +76,13 @@ impl<'a> Cells<'a> {
         let (port, kind) = (self.get(Role::Port), self.get(Role::Type));
         if is_blank(port) && !shape::is_local_word(kind) {
             Some(Reason::NoPort)
-        } else if is_port_list(port) {
-            Some(Reason::SeveralPorts)
         } else if shape::is_pseudo_port(port) || is_any(kind, &["blackhole", "drop", "discard"]) {
             Some(Reason::PseudoPort)
-        } else if shape::is_local_word(kind) || is_any(self.get(Role::Local), &["yes", "true"]) {
+        } else if is_port_list(port) {
+            Some(Reason::SeveralPorts)
+        } else if shape::is_local_word(kind)
+            || shape::yes_or_no(self.get(Role::Local)) == Some(true)
+        {
             Some(Reason::Local)
         } else {
             None
@@ -86,14 +90,19 @@ impl<'a> Cells<'a> {
     }
 
     pub fn state(&self) -> Option<State> {
-        let mut words = self.get(Role::Type).split([' ', '-', '_', ',', '(', ')']);
-        let flags = self.get(Role::Flags);
+        let [kind, flags, age] = [Role::Type, Role::Flags, Role::Age].map(|role| self.get(role));
+        let said = kind.split([' ', '-', '_', ',', '(', ')']).find_map(shape::state_word);
+        let fixed = shape::yes_or_no(self.get(Role::Static));
+        let fixed = fixed.map(|fixed| if fixed { State::Static } else { State::Dynamic });
         // Juniper's flags are capitals, and Extreme's small letters; both put the state first.
-        words.find_map(shape::state_word).or_else(|| match flags.as_bytes() {
+        said.or(fixed).or_else(|| match flags.as_bytes() {
             [b'S' | b's', b'E' | b'e', ..] => None,
             [b'D' | b'd', ..] => Some(State::Dynamic),
             [b'S' | b's' | b'P' | b'p', ..] => Some(State::Static),
-            _ => is_any(self.get(Role::Age), &["static"]).then_some(State::Static),
+            _ if is_any(age, &["static"]) => Some(State::Static),
+            // Only a learned entry ages. `brctl` prints 0.00 for a static one.
+            _ => (kind.is_empty() && has_digit(age) && shape::is_time(age) && age != "0.00")
+                .then_some(State::Dynamic),
         })
     }
 }
@@ -147,7 +156,7 @@ pub(crate) fn vlan_id(text: &str) -> &str {
     if let Some((_, tag)) = text.strip_suffix(')').and_then(|text| text.rsplit_once('(')) {
         return tag.trim();
     }
-    match text.split_once(['/', '.']) {
+    match text.split_once(['/', '.', ',']) {
         Some((id, "0" | "00")) if !text.contains('/') => id,
         Some((id, rest)) if rest.starts_with('-') => id,
         _ => text,
@@ -161,8 +170,20 @@ pub(crate) fn vlan_in_name(name: &str) -> Option<&str> {
     if is_any(name, &["default"]) {
         return Some("1");
     }
-    (!id.is_empty() && is_any(stem.trim_end_matches(['-', '_', ' ']), &["vlan", "vl", "v"]))
+    (vlan(id).is_ok() && is_any(stem.trim_end_matches(['-', '_', ' ']), &["vlan", "vl", "v"]))
         .then_some(id)
+}
+
+fn abbreviates(short: &str, port: &str) -> bool {
+    let number = short.trim_start_matches(char::is_alphabetic);
+    let stem = &short[..short.len() - number.len()];
+    !stem.is_empty() && has_digit(number) && port.starts_with(stem) && port.ends_with(number)
+}
+
+/// The type that RouterOS's flags stand for. Its `L` is not Juniper's, which means learned here.
+pub(crate) fn router_os_type(flags: &str) -> &'static str {
+    let meanings = [('L', "self"), ('X', "discard"), ('I', "discard"), ('D', "dynamic")];
+    meanings.into_iter().find(|&(flag, _)| flags.contains(flag)).map_or("", |(_, word)| word)
 }
 
 /// `Gi1,Gi2` and `Po1 Po2` are lists; `Gi 1/1`, `vPC Peer-Link` and `Room 1, left` are names.

@@ -56,6 +56,15 @@ impl Delimited {
         row.as_bytes().contains(&self.records.delimiter)
     }
 
+    /// Whether `row` has more tabs than the header, which only pad its cells to their columns.
+    pub fn is_padded(&self, row: &str) -> bool {
+        let cells = row.split('\t');
+        self.records.delimiter == b'\t'
+            && row.trim_ascii().contains("\t\t")
+            && cells.clone().count() > self.roles.len()
+            && cells.filter(|cell| !cell.is_empty()).count() <= self.roles.len()
+    }
+
     pub fn read_line(&mut self, line: &Line, table: &mut Builder) -> Result<(), Error> {
         let first = self.open_since.take();
         if first.is_none() && (shape::is_rule(&line.text) || is_comment(&line.text)) {
@@ -99,7 +108,7 @@ impl Delimited {
             let is_total =
                 || shape::is_remark(self.records.cells().find(|c| !c.is_empty()).unwrap_or(""));
             if shape::is_about_address(text) && !self.fits(text)
-                || (is_total() && !shape::words(text).any(shape::resembles_mac))
+                || (is_total() && shape::find_address(text).is_none())
             {
                 return Ok(());
             }
@@ -162,9 +171,7 @@ fn named_roles(record: &Records, line: u32) -> Result<Option<Vec<Role>>, Error> 
     }
     let Some(named) = header::by_name(names.iter().copied()) else { return Ok(None) };
     if let Some((a, b)) = named.tie {
-        let (a, b) = (quote(names[a]), quote(names[b]));
-        let cause = format!("ambiguous header: either {a} or {b} could be meant; remove one");
-        return Err(Error::at(line, cause));
+        return Err(Error::at(line, header::ambiguous(names[a], names[b])));
     }
     Ok(Some(named.roles))
 }

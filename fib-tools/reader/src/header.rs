@@ -15,26 +15,40 @@ pub(crate) enum Role {
     Flags,
     Age,
     Local,
+    /// Whether the entry is static, as a yes or a no.
+    Static,
     Other,
+}
+
+impl Role {
+    /// Whether picking the wrong one of two such columns would change the table.
+    pub fn is_vital(self) -> bool {
+        matches!(self, Self::Mac | Self::Vlan | Self::Port)
+    }
 }
 
 /// How surely a name marks its role. Of two columns with one role, the surer has it.
 pub(crate) type Rank = u8;
 const SURE: Rank = 3;
 
-const NOUNS: [(Role, Rank, &[&str]); 12] = [
+const NOUNS: &[(Role, Rank, &[&str])] = &[
     (Role::Mac, SURE, &["mac", "macs", "macaddress", "macaddr", "hwaddr", "hwaddress", "lladdr"]),
     (Role::Vlan, SURE, &["vlan", "vlans", "vid", "vlanid"]),
     (Role::Vlan, 1, &["tag"]),
     (Role::Port, SURE, &["port", "ports", "portid", "portname", "switchport", "ifname", "dev"]),
     (Role::Port, SURE, &["interface", "interfaces", "intf", "iface", "int", "if", "ifindex"]),
-    (Role::Port, 1, &["from", "located", "device", "identifier", "source", "hop", "nexthop"]),
+    (Role::Port, 2, &["egress", "outport", "trunk"]),
+    (
+        Role::Port,
+        1,
+        &["destination", "from", "located", "device", "identifier", "source", "hop", "nexthop"],
+    ),
     (Role::Type, SURE, &["type", "entrytype", "mactype"]),
-    (Role::Port, 1, &["destination"]),
     (Role::Type, 2, &["state", "status", "kind"]),
     (Role::Flags, SURE, &["flags", "flag"]),
     (Role::Age, SURE, &["age", "aging", "ageing"]),
     (Role::Local, SURE, &["local"]),
+    (Role::Static, SURE, &["static"]),
 ];
 const ADDRESS: [&str; 4] = ["address", "addr", "addresses", "adresse"];
 /// Words that add nothing to the noun before them.
@@ -123,12 +137,33 @@ pub(crate) fn by_name<'a>(names: impl Iterator<Item = &'a str>) -> Option<Named>
         let holder = holders[claim.0 as usize]?;
         if holder == index {
             named.roles[index] = claim.0;
-        } else if claims[holder] == claim && matches!(claim.0, Role::Mac | Role::Vlan | Role::Port)
-        {
+        } else if claims[holder] == claim && claim.0.is_vital() {
             named.tie = Some((holder, index));
         }
     }
     Some(named)
+}
+
+pub(crate) fn ambiguous(one: &str, other: &str) -> String {
+    format!(
+        "ambiguous header: either {} or {} could be meant; remove one",
+        quote(one),
+        quote(other)
+    )
+}
+
+/// Whether the line is a header with an address, and nothing that could be the port.
+pub(crate) fn lacks_port(line: &str) -> bool {
+    const OTHERS: [&str; 8] =
+        ["ip", "host", "hostname", "vendor", "description", "comment", "owner", "location"];
+    let is_known = |word| {
+        !matches!(role(word).0, Role::Other | Role::Port)
+            || is_suffix(word)
+            || parts(word).first().is_some_and(|part| is_any(part, &OTHERS))
+    };
+    shape::words(line).any(|word| role(word).0 == Role::Mac)
+        && shape::words(line).any(|word| role(word).0 != Role::Mac && !is_suffix(word))
+        && shape::words(line).all(is_known)
 }
 
 pub(crate) const ADD_HEADER: &str =

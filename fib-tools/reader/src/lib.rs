@@ -19,9 +19,11 @@ mod error;
 mod header;
 mod input;
 mod json;
+mod labelled;
 mod lines;
 mod shape;
 mod show;
+mod slips;
 mod table;
 mod text;
 

@@ -2,7 +2,7 @@
 
 use xorfib_layout::Mac;
 
-use crate::State;
+use crate::{State, slips::near_mac};
 
 /// Whether `word` is one of the lower-case `words`, in any case.
 pub(crate) fn is_any(word: &str, words: &[&str]) -> bool {
@@ -42,6 +42,11 @@ pub(crate) fn resembles_mac(word: &str) -> bool {
     let (hex, alphanumeric) = (count(u8::is_ascii_hexdigit), count(u8::is_ascii_alphanumeric));
     let groups = word.split([':', '.', '-']);
     let dotted_quad = word.split('.').count() == 4 && word.split('.').all(is_number);
+    // `09:41:07.215`, `10.20.30.40:8080`
+    let in_two_parts = word.contains(':')
+        && word.contains('.')
+        && groups.clone().count() < 6
+        && groups.clone().all(is_number);
     let in_groups = |width| groups.clone().rev().skip(1).all(|group| group.len() == width);
     is_mac(word)
         || is_scientific(word)
@@ -49,8 +54,15 @@ pub(crate) fn resembles_mac(word: &str) -> bool {
             && (9..=16).contains(&alphanumeric)
             && hex + 3 >= alphanumeric
             && has_digit(word)
+            && !(word.starts_with("0x") && alphanumeric == word.len())
             && !dotted_quad
+            && !in_two_parts
             && [2, 4, 6].into_iter().any(in_groups))
+}
+
+/// The first thing in the line that is an address, or was meant as one.
+pub(crate) fn find_address(line: &str) -> Option<&str> {
+    words(line).find(|word| resembles_mac(word)).or_else(|| near_mac(line))
 }
 
 /// `1.12233E+11`, with either decimal mark.
@@ -63,7 +75,10 @@ pub(crate) fn is_scientific(word: &str) -> bool {
 
 /// The state that a type column's word stands for.
 pub(crate) fn state_word(word: &str) -> Option<State> {
-    if is_any(word, &["dynamic", "learned", "learnt", "learn", "dyn", "dynamicconfigured"]) {
+    if is_any(
+        word,
+        &["dynamic", "learned", "learnt", "learn", "dyn", "dynamicconfigured", "deleteontimeout"],
+    ) {
         Some(State::Dynamic)
     } else if is_any(word, &["static", "permanent", "config", "configured", "manual"]) {
         Some(State::Static)
@@ -77,8 +92,18 @@ pub(crate) fn is_local_word(word: &str) -> bool {
     is_any(word, &["self", "management", "mgmt", "system"])
 }
 
+pub(crate) fn yes_or_no(word: &str) -> Option<bool> {
+    let yes = is_any(word, &["yes", "y", "true", "t", "enabled"]);
+    (yes || is_any(word, &["no", "n", "false", "f", "disabled"])).then_some(yes)
+}
+
 pub(crate) fn is_yes_or_no(word: &str) -> bool {
-    is_any(word, &["yes", "no", "y", "n", "true", "false", "t", "f"])
+    yes_or_no(word).is_some()
+}
+
+/// `284`, `4.25` or `1:07`.
+pub(crate) fn is_time(word: &str) -> bool {
+    word.bytes().all(|b| b.is_ascii_digit() || b".:~".contains(&b))
 }
 
 /// A mark in the margin, such as Cisco's `*`, `G` or `(R)`.
@@ -89,6 +114,11 @@ pub(crate) fn is_mark(word: &str) -> bool {
 
 /// A place where frames end without leaving the switch.
 pub(crate) fn is_pseudo_port(name: &str) -> bool {
+    // NX-OS marks a router's address with `(R)`, and adds its subinterface in brackets.
+    if name.ends_with("(R)") {
+        return true;
+    }
+    let name = name.split_once(" (").map_or(name, |(name, _)| name);
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == ' ');
     is_any(name, &["router", "switch", "drop", "discard", "blackhole", "local", "self"])
         || is_any(name, &["flood", "all-members", "management"])
@@ -114,7 +144,16 @@ pub(crate) fn is_rule(line: &str) -> bool {
     line.bytes().all(|b| b" \t-+=_|:,;\"".contains(&b))
 }
 
-/// A comment, a prompt, a log message, a title or a total: text around a table.
+pub(crate) fn is_log_message(line: &str) -> bool {
+    line.split_ascii_whitespace().any(|word| word.starts_with('%') && word.ends_with(':'))
+}
+
+/// A comment, a prompt or a log message: text that can turn up anywhere.
+pub(crate) fn is_aside(line: &str) -> bool {
+    line.trim_ascii_start().starts_with(['#', '!']) || is_prompt(line) || is_log_message(line)
+}
+
+/// An aside, a title or a total: text around a table.
 pub(crate) fn is_remark(line: &str) -> bool {
     const WORDS: [&str; 14] = [
         "total",
@@ -132,17 +171,16 @@ pub(crate) fn is_remark(line: &str) -> bool {
         "show",
         "display",
     ];
-    let is_log_tag = |word: &str| word.starts_with('%') && word.ends_with(':');
-    line.trim_ascii_start().starts_with(['#', '!'])
-        || is_prompt(line)
-        || line.split_ascii_whitespace().any(is_log_tag)
-        || line.split(|c: char| !c.is_alphanumeric()).any(|word| is_any(word, &WORDS))
+    is_aside(line) || line.split(|c: char| !c.is_alphanumeric()).any(|word| is_any(word, &WORDS))
 }
 
 /// Whether the text before its first address makes a line a comment, a prompt, a log message or a
 /// label such as `Base MAC: ...`, and not a row.
 pub(crate) fn is_about_address(line: &str) -> bool {
-    let is_label = |word: &str| word.ends_with(':') || is_any(word, &["=", "show", "display"]);
+    let is_stump = |word: &str| word.bytes().all(|b| b.is_ascii_hexdigit() || b == b':');
+    let is_label = |word: &str| {
+        (word.ends_with(':') && !is_stump(word)) || is_any(word, &["=", "show", "display"])
+    };
     let mut before =
         line.split_ascii_whitespace().take_while(|word| !words(word).any(resembles_mac));
     let start = line.trim_ascii_start();

@@ -93,6 +93,12 @@ impl Entry<'_> {
         if said { Err(format!("{} is the row's second state", quote(word))) } else { Ok(true) }
     }
 
+    /// Whether `address`, which is no MAC, is that of a tunnel or an InfiniBand device itself.
+    pub fn is_of_other_link(&self, address: &str) -> bool {
+        let is_numeric = address.bytes().all(|b| b.is_ascii_hexdigit() || b":.".contains(&b));
+        self.permanent && !self.remote && is_numeric && address.contains([':', '.'])
+    }
+
     pub fn verdict(&self, mac: Mac) -> Result<Verdict<'_>, String> {
         let Some(port) = &self.port else {
             return Err(format!(
@@ -124,16 +130,24 @@ pub(crate) fn read_line(line: &Line, table: &mut Builder) -> Result<(), Error> {
     let mac = match cells::mac(first) {
         Ok(mac) => mac,
         Err(_) if first.starts_with('#') || shape::is_rule(&line.text) => return Ok(()),
-        Err(_) if shape::is_remark(&line.text) && !holds_row(&line.text) => return Ok(()),
+        Err(_) if is_remark(first, &line.text) && !holds_row(&line.text) => return Ok(()),
+        Err(_) if entry(Words(words.0)).is_ok_and(|entry| entry.is_of_other_link(first)) => {
+            return table.add(line.number, Verdict::Skip(Reason::NotEthernet));
+        }
         Err(cause) => return Err(at(cause)),
     };
     let entry = entry(words).map_err(at)?;
     table.add(line.number, entry.verdict(mac).map_err(at)?)
 }
 
+/// These lines have no titles or legends, so other prose among them is a fault.
+fn is_remark(first: &str, line: &str) -> bool {
+    shape::is_aside(line) || is_any(first.trim_end_matches(':'), &["total", "totals"])
+}
+
 /// Whether a row follows something else on the line. A command that adds one does not count.
 fn holds_row(line: &str) -> bool {
-    recognises(line) || (!shape::is_prompt(line) && shape::words(line).any(shape::resembles_mac))
+    recognises(line) || (!shape::is_prompt(line) && shape::find_address(line).is_some())
 }
 
 fn entry(mut words: Words) -> Result<Entry, String> {

@@ -65,6 +65,8 @@ pub enum Format {
     Aligned,
     /// Cells set apart by commas, semicolons, tabs or bars.
     Delimited,
+    /// A label before each value, as in `mac=... port=...`.
+    Labelled,
     /// A pcap or pcapng file.
     Capture,
 }
@@ -77,6 +79,7 @@ impl fmt::Display for Format {
             Self::Json => "JSON",
             Self::Aligned => "switch output",
             Self::Delimited => "CSV or TSV",
+            Self::Labelled => "labelled values",
             Self::Capture => "packet capture",
         })
     }
@@ -100,7 +103,7 @@ pub enum Reason {
     PseudoPort,
     /// A captured frame that ends before its source address or its VLAN tag.
     Runt,
-    /// A packet from a capture's interface that is not Ethernet.
+    /// A packet or an address of an interface that is not Ethernet.
     NotEthernet,
     /// A captured frame tagged with VLAN 4095.
     ReservedVlan,

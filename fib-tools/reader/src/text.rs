@@ -2,13 +2,13 @@
 
 use crate::{
     Error, Format, MacTable,
-    aligned::{Aligned, Columns},
+    aligned::{Aligned, Columns, Title},
     builder::Builder,
     cells,
     delimited::Delimited,
     header::{self, Role},
     input::Input,
-    json,
+    json, labelled,
     lines::{Line, Lines},
     shape, show,
 };
@@ -18,6 +18,7 @@ const MAX_PREAMBLE: usize = 1 << 20;
 
 enum Reader {
     Show,
+    Labelled,
     Aligned(Aligned),
     Delimited(Box<Delimited>),
 }
@@ -26,6 +27,7 @@ impl Reader {
     fn read_line(&mut self, line: &Line, table: &mut Builder) -> Result<(), Error> {
         match self {
             Self::Show => show::read_line(line, table),
+            Self::Labelled => labelled::read_line(line, table),
             Self::Aligned(reader) => reader.read_line(line, table),
             Self::Delimited(reader) => reader.read_line(line, table),
         }
@@ -34,6 +36,7 @@ impl Reader {
     fn finish(self, mut table: Builder) -> Result<MacTable, Error> {
         let format = match self {
             Self::Show => Format::Show,
+            Self::Labelled => Format::Labelled,
             Self::Aligned(mut reader) => reader.flush(&mut table).map(|()| Format::Aligned)?,
             Self::Delimited(reader) => reader.finish().map(|()| Format::Delimited)?,
         };
@@ -47,7 +50,7 @@ pub(crate) fn read(input: Input) -> Result<MacTable, Error> {
     let mut preamble = Preamble::default();
     let mut reader = loop {
         if json::recognises(lines.peek()?) {
-            preamble.stray_row.map_or(Ok(()), Err)?;
+            preamble.stray_row.or(preamble.first_address).map_or(Ok(()), Err)?;
             return json::read(lines);
         }
         let Some(line) = lines.next()? else { return preamble.finish(table) };
@@ -69,6 +72,7 @@ pub(crate) fn read(input: Input) -> Result<MacTable, Error> {
 #[derive(Default)]
 struct Preamble {
     above: String,
+    title: Title,
     /// The latest header, read each way that makes sense of it.
     delimited: Option<Box<Delimited>>,
     aligned: Option<Aligned>,
@@ -76,6 +80,8 @@ struct Preamble {
     bad_row: Option<Error>,
     /// The first line with something like an address in it that could not start a table.
     stray_row: Option<Error>,
+    /// The first line with an address. Above JSON or labelled rows, it is a damaged row.
+    first_address: Option<Error>,
     /// A line named a VLAN, so a lone number in a row need not be its port.
     mentions_vlan: bool,
     has_text: bool,
@@ -92,14 +98,19 @@ impl Preamble {
             return Err(self.stray_row.take().unwrap_or(Error::new(cause)));
         }
         if shape::is_rule(text) {
-            self.above.clear();
+            if !text.trim().is_empty() {
+                self.above.clear();
+            }
             return Ok(None);
         }
-        let has_address = shape::words(text).any(shape::resembles_mac);
+        let has_address = shape::find_address(text).is_some();
         let is_comment = text.trim_start().starts_with('#');
         self.has_text |= !is_comment;
         let reader = if show::recognises(text) && Delimited::from_header(line)?.is_none() {
             Some(Reader::Show)
+        } else if labelled::recognises(text) {
+            self.stray_row = self.stray_row.take().or(self.first_address.take());
+            Some(Reader::Labelled)
         } else if has_address {
             self.start(line, table)?
         } else {
@@ -119,10 +130,11 @@ impl Preamble {
         let columns = Columns::from_header(&self.above, &line.text);
         if delimited.is_some() || columns.is_some() {
             self.delimited = delimited;
-            self.aligned = columns.map(|columns| Aligned::new(columns, &line.text));
+            self.aligned = columns.map(|columns| Aligned::new(columns, &line.text, self.title));
             self.bad_row = None;
             return Ok(());
         }
+        self.title.read(&line.text);
         self.mentions_vlan |= shape::words(&line.text).any(|w| header::role(w).0 == Role::Vlan);
         let read = match (&mut self.delimited, &mut self.aligned) {
             (Some(reader), _) => reader.read_line(line, table),
@@ -136,13 +148,18 @@ impl Preamble {
     /// A line with an address, or with something like one.
     fn start(&mut self, line: &Line, table: &mut Builder) -> Result<Option<Reader>, Error> {
         let text = &*line.text;
+        if !shape::is_aside(text) {
+            let cause = "the row is not in the form of those below it";
+            self.first_address.get_or_insert(Error::at(line.number, cause));
+        }
         if shape::is_about_address(text) {
             return Ok(None);
         }
-        let headed = match self.delimited.take_if(|reader| reader.fits(text)) {
-            Some(reader) => Some(Reader::Delimited(reader)),
-            None => self.aligned.take_if(|_| Aligned::fits(text)).map(Reader::Aligned),
-        };
+        let headed =
+            match self.delimited.take_if(|reader| reader.fits(text) && !reader.is_padded(text)) {
+                Some(reader) => Some(Reader::Delimited(reader)),
+                None => self.aligned.take_if(|_| Aligned::fits(text)).map(Reader::Aligned),
+            };
         if let Some(reader) = headed.or_else(|| self.delimited.take().map(Reader::Delimited)) {
             return self.bad_row.take().map_or(Ok(Some(reader)), Err);
         }
@@ -163,12 +180,15 @@ impl Preamble {
 
     fn without_header(&self, row: &str) -> Result<Reader, String> {
         if !shape::words(row).any(shape::is_mac) {
-            cells::mac(shape::words(row).find(|word| shape::resembles_mac(word)).unwrap_or(""))?;
+            cells::mac(shape::find_address(row).unwrap_or(""))?;
+        }
+        if header::lacks_port(&self.above) {
+            return Err("the header above names no port; add a column `port`".into());
         }
         match Delimited::from_row(row, self.mentions_vlan) {
             Some(reader) => reader.map(Reader::Delimited),
             None => Columns::from_row(row, self.mentions_vlan)
-                .map(|columns| Reader::Aligned(Aligned::new(columns, ""))),
+                .map(|columns| Reader::Aligned(Aligned::new(columns, "", Title::default()))),
         }
     }
 

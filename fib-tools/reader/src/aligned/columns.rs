@@ -4,14 +4,15 @@
 //! left empty or hold several words, and pasting collapses spaces. So a row's words are matched to
 //! the columns in order, in the way that best fits their shapes and their positions together.
 
+use super::headings;
 use crate::{
     cells::{self, Cells},
     header::{self, Role},
-    shape::{self, has_digit, is_any, is_blank, is_number},
+    shape::{self, has_digit, is_blank, is_number},
 };
 
 /// No table has more columns, and a header's candidate with more words is prose.
-const MAX_COLUMNS: usize = 32;
+pub(super) const MAX_COLUMNS: usize = 32;
 
 /// A word and its place in the line, in bytes.
 #[derive(Clone, Copy)]
@@ -21,7 +22,7 @@ pub(super) struct Word<'a> {
 }
 
 impl Word<'_> {
-    fn end(&self) -> usize {
+    pub fn end(&self) -> usize {
         self.start + self.text.len()
     }
 }
@@ -32,13 +33,6 @@ pub(super) fn words(line: &str) -> Vec<Word<'_>> {
     texts.map(|text| Word { text, start: offset(text) }).collect()
 }
 
-#[derive(Clone)]
-struct Heading {
-    name: String,
-    start: usize,
-    end: usize,
-}
-
 #[derive(Clone, Copy)]
 struct Column {
     role: Role,
@@ -46,19 +40,28 @@ struct Column {
     end: usize,
 }
 
-pub(crate) struct Columns(Vec<Column>);
+pub(crate) struct Columns {
+    all: Vec<Column>,
+    /// Why a row with two addresses cannot be read, if two headings name an address.
+    pub(super) doubt: Option<String>,
+    /// Rows are numbered under `#`, have their flags next, and may leave their VLAN blank.
+    pub(super) is_router_os: bool,
+}
 
 impl Columns {
     /// The columns that `line` names, alone or as the second line of a header.
     pub fn from_header(above: &str, line: &str) -> Option<Self> {
-        let lower = headings(line)?;
-        let stacked = headings(above).and_then(|upper| stack(upper, &lower));
-        [stacked, Some(lower)].into_iter().flatten().find_map(|headings| {
-            let named = header::by_name(headings.iter().map(|heading| &*heading.name))?;
+        headings::readings(above, line).find_map(|headings| {
+            let name = |index: usize| &*headings[index].name;
+            let named = header::by_name((0..headings.len()).map(name))?;
+            // Of two ports or VLANs, switches print the one that matters first.
+            let tie = named.tie.filter(|&(first, _)| named.roles[first] == Role::Mac);
             let columns = headings.iter().zip(named.roles);
-            Some(Self(
-                columns.map(|(h, role)| Column { role, start: h.start, end: h.end }).collect(),
-            ))
+            Some(Self {
+                all: columns.map(|(h, role)| Column { role, start: h.start, end: h.end }).collect(),
+                doubt: tie.map(|(a, b)| header::ambiguous(name(a), name(b))),
+                is_router_os: name(0) == "#" && name(1).eq_ignore_ascii_case("mac-address"),
+            })
         })
     }
 
@@ -73,16 +76,17 @@ impl Columns {
             mentions_vlan,
         )?;
         let columns = words.iter().zip(roles).skip_while(|(_, role)| *role == Role::Other);
-        Ok(Self(columns.map(|(w, role)| Column { role, start: w.start, end: w.end() }).collect()))
+        let all = columns.map(|(w, role)| Column { role, start: w.start, end: w.end() }).collect();
+        Ok(Self { all, doubt: None, is_router_os: false })
     }
 
     pub fn roles(&self) -> impl Iterator<Item = Role> {
-        self.0.iter().map(|column| column.role)
+        self.all.iter().map(|column| column.role)
     }
 
     /// Whether `word` stands nearer the port's column than any before it.
     pub(super) fn is_under_port(&self, word: Word) -> bool {
-        let mut before = self.0.iter().take_while(|column| column.role != Role::Port).peekable();
+        let mut before = self.all.iter().take_while(|column| column.role != Role::Port).peekable();
         before.peek().is_some() && before.all(|column| word.start > column.end)
     }
 
@@ -95,7 +99,7 @@ impl Columns {
     ) -> (Cells<'a>, usize) {
         let at = self.roles().position(|role| role == Role::Mac).unwrap_or(0);
         // Marks in the margin have no heading.
-        let is_margin = |word: &&Word| match self.0[0].role {
+        let is_margin = |word: &&Word| match self.all[0].role {
             Role::Vlan | Role::Mac => shape::is_mark(word.text),
             _ => word.text == "*",
         };
@@ -105,8 +109,8 @@ impl Columns {
         cells.set(Role::Mac, &line[words[mac].start..words[mac].end()]);
         let mut last = at;
         for (first, columns, words) in [
-            (0, &self.0[..at], &words[margin..mac]),
-            (at + 1, &self.0[at + 1..], &words[mac + 1..]),
+            (0, &self.all[..at], &words[margin..mac]),
+            (at + 1, &self.all[at + 1..], &words[mac + 1..]),
         ] {
             let mut previous = None;
             for (word, index) in words.iter().zip(assign(columns, words)) {
@@ -119,67 +123,6 @@ impl Columns {
         }
         (cells, last)
     }
-}
-
-/// A header's line cut into headings, or `None` for a line that is plainly something else.
-fn headings(line: &str) -> Option<Vec<Heading>> {
-    let words = words(line);
-    let is_label = |word: &Word| word.text.ends_with([':', ',']);
-    if words.len() > MAX_COLUMNS
-        || words.iter().any(is_label)
-        || header::is_prose(line)
-        || shape::is_prompt(line)
-    {
-        return None;
-    }
-    let mut headings = Vec::<Heading>::new();
-    for word in words {
-        // One space may part two headings, or the words of one.
-        let joins = |last: &&mut Heading| {
-            let (so_far, next) = (header::role(&last.name), header::role(word.text).0);
-            &line[last.end..word.start] == " "
-                && (header::is_suffix(word.text)
-                    || so_far.0 == next
-                    || last.name.ends_with(['/', '('])
-                    || is_any(
-                        &last.name,
-                        &["ip", "is", "last", "logical", "destination", "learned", "next"],
-                    )
-                    || is_any(word.text, &["virtual", "tag)"]))
-        };
-        match headings.last_mut().filter(joins) {
-            Some(last) => {
-                last.name = line[last.start..word.end()].to_owned();
-                last.end = word.end();
-            }
-            None => {
-                headings.push(Heading {
-                    name: word.text.into(),
-                    start: word.start,
-                    end: word.end(),
-                });
-            }
-        }
-    }
-    Some(headings)
-}
-
-/// Joins the two lines of a header such as Juniper's, if the lower one stands under the upper.
-fn stack(mut upper: Vec<Heading>, lower: &[Heading]) -> Option<Vec<Heading>> {
-    let mut matched = 0;
-    for below in lower {
-        match upper.iter_mut().find(|above| above.start < below.end && below.start < above.end) {
-            Some(above) if above.start.abs_diff(below.start) <= 1 || above.end == below.end => {
-                above.name = format!("{} {}", above.name, below.name);
-                above.end = above.end.max(below.end);
-                matched += 1;
-            }
-            Some(_) => return None,
-            None => upper.push(below.clone()),
-        }
-    }
-    upper.sort_by_key(|heading| heading.start);
-    (matched > 0 && upper.len() <= MAX_COLUMNS).then_some(upper)
 }
 
 /// A column for each word, never going back to the left, with the best total score.
@@ -233,7 +176,6 @@ fn empty_cost(role: Role) -> i32 {
 /// How well a word's shape suits a role.
 fn fit(role: Role, word: &str) -> i32 {
     let is_state = || shape::state_word(word).is_some() || shape::is_local_word(word);
-    let is_time = || word.bytes().all(|b| b.is_ascii_digit() || b".:~".contains(&b));
     match role {
         Role::Vlan if is_number(cells::vlan_id(word)) || cells::vlan_in_name(word).is_some() => 4,
         Role::Vlan if is_state() => -8,
@@ -245,10 +187,10 @@ fn fit(role: Role, word: &str) -> i32 {
         Role::Type if is_state() => 6,
         Role::Type | Role::Flags if has_digit(word) => -8,
         Role::Flags => 2,
-        Role::Age if is_time() || is_blank(word) => 3,
+        Role::Age if shape::is_time(word) || is_blank(word) => 3,
         Role::Age => -3,
-        Role::Local if shape::is_yes_or_no(word) => 4,
-        Role::Local => -8,
+        Role::Local | Role::Static if shape::is_yes_or_no(word) => 4,
+        Role::Local | Role::Static => -8,
         Role::Mac | Role::Vlan | Role::Type | Role::Other => 0,
     }
 }

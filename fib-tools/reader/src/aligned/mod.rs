@@ -1,9 +1,12 @@
 //! Tables laid out with spaces, as switches print them, with all that stands around them.
 
 mod columns;
+mod headings;
+mod title;
 
 pub(crate) use columns::Columns;
 use columns::Word;
+pub(crate) use title::Title;
 use xorfib_layout::Key;
 
 use crate::{
@@ -20,6 +23,7 @@ pub(crate) struct Aligned {
     columns: Columns,
     /// The line before, unless it was a row: a header may take two.
     above: String,
+    title: Title,
     /// The latest row, held back because its list of ports may go on in the next line.
     held: Option<Held>,
     held_port: String,
@@ -41,10 +45,11 @@ enum Held {
 
 impl Aligned {
     /// `above` is the header's line, if there is one.
-    pub fn new(columns: Columns, above: &str) -> Self {
+    pub fn new(columns: Columns, above: &str, title: Title) -> Self {
         Self {
             columns,
             above: above.to_owned(),
+            title,
             held: None,
             held_port: String::new(),
             multicast_next: false,
@@ -55,9 +60,10 @@ impl Aligned {
         }
     }
 
-    /// Whether spaces set the address in `row` apart.
+    /// Whether spaces set the address in `row` apart, or it is too damaged to tell.
     pub fn fits(row: &str) -> bool {
         row.split([' ', '\t', '|']).any(shape::resembles_mac)
+            || !shape::words(row).any(shape::resembles_mac)
     }
 
     /// Whether a header with no row under it is an empty table, and not a line of some prose.
@@ -69,7 +75,9 @@ impl Aligned {
     pub fn read_line(&mut self, line: &Line, table: &mut Builder) -> Result<(), Error> {
         let words = columns::words(&line.text);
         if shape::is_rule(&line.text) {
-            self.above.clear();
+            if !words.is_empty() {
+                self.above.clear();
+            }
             return Ok(());
         }
         let mac = words.iter().position(|word| shape::is_mac(word.text));
@@ -108,7 +116,7 @@ impl Aligned {
         let is_named = |word: &Word| word.text.starts_with(char::is_alphabetic);
         self.held.is_some()
             && words.iter().all(is_list)
-            && !words.iter().any(|word| shape::resembles_mac(word.text))
+            && !words.iter().any(|word| shape::find_address(word.text).is_some())
             && (words.first().is_some_and(|&word| self.columns.is_under_port(word))
                 || matches!(words, [word] if is_named(word) && word.text.contains(',')))
     }
@@ -121,11 +129,17 @@ impl Aligned {
         table: &mut Builder,
     ) -> Result<(), Error> {
         let refuse = |cause: String| Err(Error::at(line.number, cause));
+        if let Some(doubt) = &self.columns.doubt
+            && words[mac + 1..].iter().any(|word| shape::is_mac(word.text))
+        {
+            return refuse(doubt.clone());
+        }
         let (mut cells, last) = self.columns.split(&line.text, words, mac);
         if self.columns.roles().all(|role| role != Role::Type) {
             // Some switches print the state under no heading.
             let state = words.iter().find(|word| shape::state_word(word.text).is_some());
-            cells.set(Role::Type, state.map_or("", |word| word.text));
+            let flags = if self.columns.is_router_os { &line.text[..words[mac].start] } else { "" };
+            cells.set(Role::Type, state.map_or(cells::router_os_type(flags), |word| word.text));
         }
         self.numbered |= is_number(cells.get(Role::Vlan));
         self.typed |= !cells.get(Role::Type).is_empty();
@@ -156,13 +170,18 @@ impl Aligned {
             let name = format!("{role:?}").to_lowercase();
             return refuse(format!("the row is cut short: it ends before its {name}"));
         }
+        let has_vlans = roles().any(|role| role == Role::Vlan);
         self.held = Some(match verdict {
             Verdict::Keep { .. }
-                if cells.get(Role::Vlan).is_empty() && roles().any(|r| r == Role::Vlan) =>
+                if has_vlans && cells.get(Role::Vlan).is_empty() && !self.columns.is_router_os =>
             {
                 return refuse("the row's VLAN is missing".into());
             }
-            Verdict::Keep { key, port, state } => {
+            Verdict::Keep { mut key, port, state } => {
+                if !has_vlans && let Some(vlan) = self.title.vlan {
+                    table.note(line.number, &key.mac().to_string(), "took the VLAN from the title");
+                    key = Key::new(key.mac(), Some(vlan));
+                }
                 port.clone_into(&mut self.held_port);
                 Held::Row { line: line.number, key, state }
             }
@@ -190,6 +209,7 @@ impl Aligned {
             }
             self.held = Some(Held::Skip(Reason::Multicast));
         } else {
+            self.title.read(&line.text);
             self.cluttered |= !shape::is_remark(&line.text);
             self.multicast_next = is_any(words[0].text, &["multicast"]);
         }
@@ -199,15 +219,15 @@ impl Aligned {
 
     /// What is wrong with the line, if it was meant as a row.
     fn damage(&self, line: &str, words: &[Word]) -> Option<String> {
-        if shape::is_remark(line)
-            || shape::is_about_address(line)
-                && words.iter().any(|word| shape::resembles_mac(word.text))
-        {
+        let near = shape::find_address(line);
+        if shape::is_remark(line) || (near.is_some() && shape::is_about_address(line)) {
             return None;
         }
         let texts = || words.iter().map(|word| word.text).skip_while(|text| shape::is_mark(text));
-        if let Some(near) = texts().find(|text| shape::resembles_mac(text)) {
-            return cells::mac(near).err();
+        if let Some(near) = near {
+            return Some(
+                cells::mac(near).err().unwrap_or(format!("{} belongs to no column", quote(near))),
+            );
         }
         let first = texts().next()?;
         let is_stump = |text: &str| {

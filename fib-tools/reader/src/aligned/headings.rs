@@ -1,0 +1,115 @@
+//! Cuts a header of one or two lines into the headings of its columns.
+
+use super::columns::{MAX_COLUMNS, Word, words};
+use crate::{
+    header::{self, Role},
+    shape::{self, is_any},
+};
+
+#[derive(Clone)]
+pub(super) struct Heading {
+    pub name: String,
+    pub start: usize,
+    pub end: usize,
+}
+
+/// The ways to read `line` as a header, with or without the line `above` it, the likeliest first.
+pub(super) fn readings(above: &str, line: &str) -> impl Iterator<Item = Vec<Heading>> {
+    let lower = headings(line);
+    let stacked = lower.as_ref().and_then(|lower| {
+        let upper = headings(above)?;
+        pair(above, line).or_else(|| stack(upper, lower))
+    });
+    [stacked, lower].into_iter().flatten()
+}
+
+/// A header's line cut into headings, or `None` for a line that is plainly something else.
+fn headings(line: &str) -> Option<Vec<Heading>> {
+    let words = words(line);
+    let is_label = |word: &Word| word.text.ends_with([':', ',']);
+    if words.len() > MAX_COLUMNS
+        || words.iter().any(is_label)
+        || header::is_prose(line)
+        || shape::is_prompt(line)
+    {
+        return None;
+    }
+    let mut headings = Vec::<Heading>::new();
+    for word in words {
+        // One space may part two headings, or the words of one.
+        let joins = |last: &&mut Heading| {
+            let (so_far, next) = (header::role(&last.name), header::role(word.text).0);
+            &line[last.end..word.start] == " "
+                && (header::is_suffix(word.text)
+                    || so_far.0 == next
+                    || last.name.ends_with(['/', '('])
+                    || is_any(
+                        &last.name,
+                        &[
+                            "ip",
+                            "is",
+                            "last",
+                            "logical",
+                            "destination",
+                            "learned",
+                            "next",
+                            "located",
+                            "located on",
+                        ],
+                    )
+                    || is_any(word.text, &["virtual", "tag)"]))
+        };
+        match headings.last_mut().filter(joins) {
+            Some(last) => {
+                last.name = line[last.start..word.end()].to_owned();
+                last.end = word.end();
+            }
+            None => {
+                headings.push(Heading {
+                    name: word.text.into(),
+                    start: word.start,
+                    end: word.end(),
+                });
+            }
+        }
+    }
+    Some(headings)
+}
+
+/// Joins the two lines of a header such as Juniper's, if the lower one stands under the upper.
+fn stack(mut upper: Vec<Heading>, lower: &[Heading]) -> Option<Vec<Heading>> {
+    let mut matched = 0;
+    for below in lower {
+        match upper.iter_mut().find(|above| above.start < below.end && below.start < above.end) {
+            Some(above) if above.start.abs_diff(below.start) <= 1 || above.end == below.end => {
+                above.name = format!("{} {}", above.name, below.name);
+                above.end = above.end.max(below.end);
+                matched += 1;
+            }
+            Some(_) => return None,
+            None => upper.push(below.clone()),
+        }
+    }
+    upper.sort_by_key(|heading| heading.start);
+    (matched > 0 && upper.len() <= MAX_COLUMNS).then_some(upper)
+}
+
+/// Joins such lines word by word, where pasting has collapsed the spaces that lined them up.
+fn pair(above: &str, line: &str) -> Option<Vec<Heading>> {
+    let (upper, lower) = (words(above), words(line));
+    let is_collapsed = |line: &str| !line.trim().contains("  ") && !line.trim().contains('\t');
+    let role = |word: &Word| header::role(word.text).0;
+    if !(is_collapsed(above) && is_collapsed(line))
+        || role(upper.first()?) != Role::Vlan
+        || !header::is_suffix(lower.first()?.text)
+    {
+        return None;
+    }
+    let mut lower = lower.iter();
+    let join = |word: &Word| {
+        let below = if role(word) == Role::Age { None } else { lower.next() };
+        let name = format!("{} {}", word.text, below.map_or("", |below| below.text));
+        Heading { name, start: 0, end: 0 }
+    };
+    Some(upper.iter().map(join).collect())
+}
