@@ -153,12 +153,14 @@ fn is_vlan_name(text: &str) -> bool {
 
 /// The part of a VLAN cell that should be the ID.
 pub(crate) fn vlan_id(text: &str) -> &str {
+    // Brocade tells a VLAN from a bridge domain with `(V)`.
+    let text = text.strip_suffix(" (V)").unwrap_or(text);
     if let Some((_, tag)) = text.strip_suffix(')').and_then(|text| text.rsplit_once('(')) {
         return tag.trim();
     }
     match text.split_once(['/', '.', ',']) {
         Some((id, "0" | "00")) if !text.contains('/') => id,
-        Some((id, rest)) if rest.starts_with('-') => id,
+        Some((id, rest)) if id == "-" || rest.starts_with('-') => id,
         _ => text,
     }
 }

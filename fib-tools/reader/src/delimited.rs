@@ -100,6 +100,11 @@ impl Delimited {
         for (cell, &role) in self.records.cells().zip(&self.roles) {
             cells.set(role, cell);
         }
+        if self.roles.contains(&Role::Local) && cells.get(Role::Local).is_empty() {
+            // Through a spreadsheet, the tabs of `brctl` leave this cell beside its heading.
+            let said = self.records.cells().find(|cell| shape::is_yes_or_no(cell));
+            cells.set(Role::Local, said.unwrap_or(""));
+        }
         if !shape::is_mac(cells.get(Role::Mac)) {
             if let Some(roles) = named_roles(&self.records, line)? {
                 (self.roles, self.unseen) = (roles, vec![]);

@@ -37,7 +37,7 @@ const NOUNS: &[(Role, Rank, &[&str])] = &[
     (Role::Vlan, 1, &["tag"]),
     (Role::Port, SURE, &["port", "ports", "portid", "portname", "switchport", "ifname", "dev"]),
     (Role::Port, SURE, &["interface", "interfaces", "intf", "iface", "int", "if", "ifindex"]),
-    (Role::Port, 2, &["egress", "outport", "trunk"]),
+    (Role::Port, 2, &["egress", "out", "outport", "trunk"]),
     (
         Role::Port,
         1,

@@ -141,7 +141,7 @@ pub(crate) fn is_prompt(line: &str) -> bool {
 
 /// A line of dashes and the like, or of nothing.
 pub(crate) fn is_rule(line: &str) -> bool {
-    line.bytes().all(|b| b" \t-+=_|:,;\"".contains(&b))
+    line.bytes().all(|b| b" \t-+=_|:,;\"`".contains(&b))
 }
 
 pub(crate) fn is_log_message(line: &str) -> bool {
@@ -179,14 +179,20 @@ pub(crate) fn is_remark(line: &str) -> bool {
 pub(crate) fn is_about_address(line: &str) -> bool {
     let is_stump = |word: &str| word.bytes().all(|b| b.is_ascii_hexdigit() || b == b':');
     let is_label = |word: &str| {
-        (word.ends_with(':') && !is_stump(word)) || is_any(word, &["=", "show", "display"])
+        word == "=" || (word.ends_with(':') && !words(word).last().is_some_and(is_stump))
     };
     let mut before =
         line.split_ascii_whitespace().take_while(|word| !words(word).any(resembles_mac));
     let start = line.trim_ascii_start();
     // A lone `#` is also a mark in Cisco's margin, but there it has a VLAN after it.
     let is_comment = start.starts_with('#') && !words(start).nth(1).is_some_and(is_number);
-    is_comment || (before.clone().next().is_some() && is_prompt(line)) || before.any(is_label)
+    // A VLAN may be called `show` too, but no other word comes after it.
+    let mut command = before.clone().skip_while(|word| !is_any(word, &["show", "display"]));
+    let is_command = command.nth(1).is_some_and(|noun| noun.len() > 1 && !has_digit(noun));
+    is_comment
+        || is_command
+        || (before.clone().next().is_some() && is_prompt(line))
+        || before.any(is_label)
 }
 
 /// The words of a line in any format.

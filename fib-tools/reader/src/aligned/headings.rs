@@ -55,6 +55,7 @@ fn headings(line: &str) -> Option<Vec<Heading>> {
                             "next",
                             "located",
                             "located on",
+                            "assigned",
                         ],
                     )
                     || is_any(word.text, &["virtual", "tag)"]))

@@ -17,6 +17,7 @@ use crate::{
     header::Role,
     lines::Line,
     shape::{self, has_digit, is_any, is_number},
+    slips::near_mac,
 };
 
 pub(crate) struct Aligned {
@@ -141,6 +142,10 @@ impl Aligned {
             let flags = if self.columns.is_router_os { &line.text[..words[mac].start] } else { "" };
             cells.set(Role::Type, state.map_or(cells::router_os_type(flags), |word| word.text));
         }
+        // Dell adds the private VLAN after the port.
+        if let Some((port, _)) = cells.get(Role::Port).split_once(" pv ") {
+            cells.set(Role::Port, port.trim_end());
+        }
         self.numbered |= is_number(cells.get(Role::Vlan));
         self.typed |= !cells.get(Role::Type).is_empty();
         let port = cells.get(Role::Port);
@@ -220,7 +225,9 @@ impl Aligned {
     /// What is wrong with the line, if it was meant as a row.
     fn damage(&self, line: &str, words: &[Word]) -> Option<String> {
         let near = shape::find_address(line);
-        if shape::is_remark(line) || (near.is_some() && shape::is_about_address(line)) {
+        let is_remark =
+            shape::is_aside(line) || (shape::is_remark(line) && near_mac(line).is_none());
+        if is_remark || (near.is_some() && shape::is_about_address(line)) {
             return None;
         }
         let texts = || words.iter().map(|word| word.text).skip_while(|text| shape::is_mark(text));

@@ -47,7 +47,7 @@ pub(crate) fn read(lines: Lines) -> Result<MacTable, Error> {
     let mut rest = Lines::new(json.input)?.starting_at(json.line);
     while let Some(line) = rest.next()? {
         let is_row = shape::find_address(&line.text).is_some();
-        if is_row || !(line.text.trim().is_empty() || shape::is_remark(&line.text)) {
+        if is_row || !(shape::is_rule(&line.text) || shape::is_remark(&line.text)) {
             return Err(Error::at(line.number, format!("{} follows the JSON", quote(&line.text))));
         }
     }
