@@ -92,7 +92,7 @@ fn any_width<K: TableKey>(table: Values<'_>, keys: &[K], values: &mut [u32]) {
         8 => blocks(table, keys, values, |cell| whole::<1>(bytes, cell)),
         16 => blocks(table, keys, values, |cell| whole::<2>(bytes, cell)),
         32 => blocks(table, keys, values, |cell| whole::<4>(bytes, cell)),
-        _ => blocks(table, keys, values, |cell| table.cell(cell)),
+        _ => blocks(table, keys, values, |cell| table.window(cell)),
     }
 }
 
@@ -115,10 +115,11 @@ fn blocks<K: TableKey>(
         for at in 0..len {
             let hash = geometry.hash(keys[at].digest(geometry.seed));
             [a[at], b[at], c[at]] = geometry.cells(hash);
-            values[at] = geometry.decode(hash, 0);
+            values[at] = hash.mask();
         }
         for at in 0..len {
-            values[at] ^= read(a[at]) ^ read(b[at]) ^ read(c[at]);
+            let xor = read(a[at]) ^ read(b[at]) ^ read(c[at]);
+            values[at] = (values[at] ^ xor) & geometry.max_value();
         }
     }
 }

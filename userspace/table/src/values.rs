@@ -76,8 +76,24 @@ impl<'a> Values<'a> {
             8 => self.lookup_whole::<1>(digest),
             16 => self.lookup_whole::<2>(digest),
             32 => self.lookup_whole::<4>(digest),
-            _ => self.geometry.lookup(self.bytes, digest),
+            _ => {
+                let hash = self.geometry.hash(digest);
+                let [a, b, c] = self.geometry.cells(hash).map(|cell| self.window(cell));
+                self.geometry.decode(hash, a ^ b ^ c)
+            }
         }
+    }
+
+    /// A cell of any width, below bits of its neighbours. The last few cells are read through the
+    /// last eight bytes, so there is no branch.
+    #[inline(always)]
+    #[allow(unsafe_code)]
+    pub(crate) fn window(&self, cell: u32) -> u32 {
+        let bit = cell as usize * self.geometry.bits as usize;
+        let at = (bit / 8).min(self.bytes.len() - 8);
+        // SAFETY: the bytes are one or more whole words, and `at` is no later than the last's start.
+        let word = unsafe { self.bytes.as_ptr().add(at).cast::<u64>().read_unaligned() };
+        u64::from_le(word).wrapping_shr((bit - 8 * at) as u32) as u32
     }
 
     /// A lookup in cells of `N` whole bytes, which need no shifts and no masks.
