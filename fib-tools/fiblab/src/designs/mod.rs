@@ -22,7 +22,7 @@ use coloring::Coded;
 pub use coloring::Shifting;
 pub use filtered::{Bloom, Filtered};
 use mapembed::{Expanding, MapEmbed};
-use vision_paper::{VisionPaper, VisionSimple};
+use vision_paper::{VisionGuarded, VisionPaper, VisionSimple};
 
 /// Every design, in the order of the report. The first is the switch's own.
 pub static ALL: &[Listing] = &[
@@ -40,6 +40,7 @@ pub static ALL: &[Listing] = &[
         "vision-simple",
         "vision-paper with random updates, in more cells",
     ),
+    Listing::variant::<VisionGuarded>("vision-guarded", "vision-paper that avoids changed cells"),
     Listing::variant::<Coded>("coloring-coded", "coloring with a graph for each bit of a value"),
     Listing::variant::<Filtered<Shifting>>("coloring-bloom", "coloring behind a Bloom filter"),
     Listing::variant::<Expanding>("mapembed-expanding", "mapembed that doubles three times"),

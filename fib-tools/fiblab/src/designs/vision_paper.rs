@@ -23,9 +23,12 @@ const RANDOM_CELLS_PER_KEY: f64 = 4.0;
 const NONE: u32 = u32::MAX;
 
 /// Algorithm 2: each repair looks ahead, further as the table fills.
-pub type VisionPaper = Embedder<true>;
+pub type VisionPaper = Embedder<true, false>;
+/// Algorithm 2 as the paper's Lemma 2 assumes it: a cell that the update has changed is chosen
+/// last. Otherwise two keys that share two cells can send an update round in a circle.
+pub type VisionGuarded = Embedder<true, true>;
 /// Algorithm 1: each repair picks its cell at random.
-pub type VisionSimple = Embedder<false>;
+pub type VisionSimple = Embedder<false, false>;
 
 /// A key in the three sets `S_j[t]` that hold it.
 #[derive(Clone, Copy)]
@@ -44,7 +47,7 @@ struct Bucket {
 
 const EMPTY: Bucket = Bucket { count: 0, first: NONE };
 
-pub struct Embedder<const VISION: bool> {
+pub struct Embedder<const VISION: bool, const GUARD: bool> {
     /// Only packs the cells: the hash is MurmurHash3 under `seeds`.
     geometry: Geometry,
     seeds: [u32; 3],
@@ -53,12 +56,14 @@ pub struct Embedder<const VISION: bool> {
     pairs: Vec<Pair>,
     /// Places in `pairs` that deletes have left.
     vacant: Vec<u32>,
+    /// With `GUARD`, the cells that this update has changed.
+    changed: Vec<u32>,
     rng: Rng,
     rebuilds: u64,
     cells_written: u64,
 }
 
-impl<const VISION: bool> Embedder<VISION> {
+impl<const VISION: bool, const GUARD: bool> Embedder<VISION, GUARD> {
     #[inline]
     fn cells(&self, key: u64) -> [u32; 3] {
         let segment = self.geometry.segment;
@@ -127,11 +132,11 @@ impl<const VISION: bool> Embedder<VISION> {
     /// `GetDirection`: the array, other than `fixed`, in which to change the cell of pair `id`.
     fn direction(&mut self, id: u32, cells: [u32; 3], fixed: u32, depth: u32) -> usize {
         let arrays = (0..3).filter(|&array| array as u32 != fixed);
-        let best = if VISION {
-            arrays.min_by_key(|&array| self.cost(depth, array, cells[array], id))
-        } else {
-            arrays.min_by_key(|_| self.rng.u32(..))
-        };
+        let best = arrays.min_by_key(|&array| {
+            let cell = cells[array];
+            let cost = if VISION { self.cost(depth, array, cell, id) } else { self.rng.u32(..) };
+            (self.changed.contains(&cell), cost)
+        });
         best.unwrap_or(0)
     }
 
@@ -146,8 +151,12 @@ impl<const VISION: bool> Embedder<VISION> {
         if chain == LONGEST_CHAIN {
             return false;
         }
+        if chain == 0 {
+            self.changed.clear();
+        }
         let array = self.direction(id, cells, fixed, depth);
         let cell = cells[array];
+        self.changed.extend(GUARD.then_some(cell));
         if self.geometry.bits == 8 {
             self.bytes[cell as usize] ^= delta as u8;
         } else {
@@ -194,7 +203,7 @@ impl<const VISION: bool> Embedder<VISION> {
     }
 }
 
-impl<const VISION: bool> Design for Embedder<VISION> {
+impl<const VISION: bool, const GUARD: bool> Design for Embedder<VISION, GUARD> {
     fn new(params: &Params) -> Result<Self> {
         let least = if VISION { 0.0 } else { RANDOM_CELLS_PER_KEY };
         let cells = (params.keys as f64 * params.cells_per_key.max(least)).max(FEWEST_CELLS);
@@ -208,6 +217,7 @@ impl<const VISION: bool> Design for Embedder<VISION> {
             buckets: vec![EMPTY; geometry.cell_count()],
             pairs: Vec::with_capacity(params.keys),
             vacant: Vec::new(),
+            changed: Vec::new(),
             rng,
             rebuilds: 0,
             cells_written: 0,
@@ -270,8 +280,9 @@ mod tests {
     use crate::designs::model;
 
     #[test]
-    fn both_updates_agree_with_a_plain_map() {
+    fn all_updates_agree_with_a_plain_map() {
         model::check::<VisionPaper>();
+        model::check::<VisionGuarded>();
         model::check::<VisionSimple>();
     }
 
