@@ -39,6 +39,6 @@ pub mod bench {
     /// The benchmark's `index`th key. Even keys send and odd keys receive.
     #[inline(always)]
     pub const fn key(index: u32) -> Key {
-        Key::new(Mac::from_u64(0x0200_0000_0000 | index as u64), None)
+        Key::new(Mac::from_u64(0x0a00_0000_0000 | index as u64), None)
     }
 }

@@ -74,9 +74,10 @@ impl Churn {
     /// Runs `work` while the addresses move, and also gives the updates a second that were applied.
     pub fn during<T>(&mut self, rig: &Rig, work: impl FnOnce() -> Result<T>) -> Result<(T, f64)> {
         let updates = || anyhow::Ok(rig.status("moved")? + rig.status("learned")?);
+        let mut senders = [Sender::on(rig.bed.host(3))?, Sender::on(rig.bed.host(4))?];
         let (before, done, start) = (updates()?, AtomicBool::new(false), Instant::now());
         let outcome = thread::scope(|scope| {
-            let mover = scope.spawn(|| self.run(rig, &done));
+            let mover = scope.spawn(|| self.run(&mut senders, &done));
             let outcome = work();
             done.store(true, Relaxed);
             mover.join().map_err(|_| anyhow!("the mover failed"))?.and(outcome)
@@ -85,8 +86,7 @@ impl Churn {
         Ok((outcome, (updates()? - before) / seconds))
     }
 
-    fn run(&mut self, rig: &Rig, done: &AtomicBool) -> Result<()> {
-        let mut senders = [Sender::on(rig.bed.host(3))?, Sender::on(rig.bed.host(4))?];
+    fn run(&mut self, senders: &mut [Sender; 2], done: &AtomicBool) -> Result<()> {
         let mut next = Instant::now();
         while !done.load(Relaxed) {
             senders[(self.sent / Self::ADDRESSES % 2) as usize].send(|| {
