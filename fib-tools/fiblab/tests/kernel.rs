@@ -17,7 +17,10 @@ fn datapath_gives_a_row_for_each_size() {
         return;
     }
     let rows = rows("-j datapath --entries 2,5000 --rounds 1");
-    assert_eq!(rows.iter().map(|row| row["entries"].as_u64().unwrap()).collect::<Vec<_>>(), [2, 5000]);
+    assert_eq!(
+        rows.iter().map(|row| row["entries"].as_u64().unwrap()).collect::<Vec<_>>(),
+        [2, 5000]
+    );
     for field in ["empty_ns", "xorfib_ns", "bpf_hash_ns"] {
         assert!(rows[1][field].as_f64().unwrap() > 0.0);
     }
@@ -32,7 +35,8 @@ fn switch_takes_every_measure_in_every_mode() {
     let rows = rows("-j switch --entries 100 --rounds 1 --milliseconds 5");
     let has = |measure: &str, subject: &str| {
         let positive = |row: &Value| row["value"].as_f64().unwrap() > 0.0;
-        rows.iter().any(|row| row["measure"] == measure && row["subject"] == subject && positive(row))
+        rows.iter()
+            .any(|row| row["measure"] == measure && row["subject"] == subject && positive(row))
     };
     for measure in ["frames", "tcp", "broadcast", "import", "agent", "updates", "learning"] {
         assert!(has(measure, "tc") && has(measure, "xdp"), "{measure}");
