@@ -27,7 +27,6 @@ pub const BATCH: usize = 64;
 /// Sends frames of the least size, many to a system call.
 pub struct Sender {
     socket: OwnedFd,
-    headers: MultiHeaders<()>,
     frames: [[u8; FRAME_BYTES]; BATCH],
 }
 
@@ -41,11 +40,7 @@ impl Sender {
             bind(socket.as_raw_fd(), &address.context("the host has no interface")?)?;
             let mut frame = [0; FRAME_BYTES];
             frame[12..14].copy_from_slice(&ETHER_TYPE.to_be_bytes());
-            anyhow::Ok(Self {
-                socket,
-                headers: MultiHeaders::preallocate(BATCH, None),
-                frames: [frame; BATCH],
-            })
+            anyhow::Ok(Self { socket, frames: [frame; BATCH] })
         })
     }
 
@@ -59,7 +54,7 @@ impl Sender {
         let parts = self.frames.each_ref().map(|frame| [IoSlice::new(frame)]);
         match sendmmsg(
             self.socket.as_raw_fd(),
-            &mut self.headers,
+            &mut MultiHeaders::<()>::preallocate(BATCH, None),
             &parts,
             [None; BATCH],
             [],
