@@ -32,10 +32,11 @@ fn load_kernel(rig: &Rig) -> Table {
 /// Asks the program, the lookup register and the frame stage.
 fn compare(rig: &mut Rig, kernel: &Table, keys: &[Key]) {
     let (codes, ports) = (rig.mirror.lookup(keys).unwrap(), kernel.ask(keys).unwrap());
-    assert_eq!([codes.len(), ports.len()], [keys.len(); 2]);
-    for ((&key, code), port) in keys.iter().zip(codes).zip(ports) {
-        assert_eq!((code, port), (rig.code(key), rig.port(key)), "{key}");
-        assert_eq!(rig.wire.inject(INGRESS, &frame(key)).unwrap(), rig.mark(key), "{key}");
+    let frames: Vec<_> = keys.iter().map(|&key| frame(key)).collect();
+    let marks = rig.wire.inject_all(INGRESS, &frames).unwrap();
+    for (index, &key) in keys.iter().enumerate() {
+        let found = (codes[index], ports[index], marks[index]);
+        assert_eq!(found, (rig.code(key), rig.port(key), rig.mark(key)), "{key}");
     }
 }
 

@@ -4,7 +4,7 @@ use std::{fmt::Write, io, path::Path};
 
 use xorfib_layout::{PortId, Vlan};
 
-use crate::socket::{Socket, unexpected};
+use crate::socket::{BURST, Socket, unexpected};
 
 /// What the NIC decided about a frame. The VLAN is `None` in a VLAN-unaware switch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +47,20 @@ impl Client {
     /// Passes `frame` through the NIC as if it had come in by `port`.
     pub fn inject(&mut self, port: PortId, frame: &[u8]) -> io::Result<Mark> {
         Mark::parse(&self.0.ask(&frame_command("frame", port, frame))?)
+    }
+
+    /// [`Self::inject`] for many frames, with far fewer waits.
+    pub fn inject_all(&mut self, port: PortId, frames: &[Vec<u8>]) -> io::Result<Vec<Mark>> {
+        let mut marks = Vec::new();
+        for burst in frames.chunks(BURST) {
+            let commands: Vec<_> =
+                burst.iter().map(|frame| frame_command("frame", port, frame)).collect();
+            marks.push(Mark::parse(&self.0.ask(&commands.join("\n"))?)?);
+            for _ in 1..burst.len() {
+                marks.push(Mark::parse(&self.0.line()?)?);
+            }
+        }
+        Ok(marks)
     }
 
     /// Adds `frame` to those that are offered in turn, on every clock, until [`Self::end_loop`].

@@ -17,9 +17,9 @@ const GREETING: &str = "xorfib-sim 1";
 /// A simulator that is silent for this long has hung.
 const PATIENCE: Duration = Duration::from_secs(2);
 
-/// Accesses sent at once. Their answers fit in the socket's buffer, so neither side waits for the
+/// Commands sent at once. Their answers fit in the socket's buffer, so neither side waits for the
 /// other to read.
-const BURST: usize = 1024;
+pub const BURST: usize = 1024;
 
 const MAX_LINE: u64 = 4096;
 
