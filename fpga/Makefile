@@ -35,8 +35,8 @@ lint: build/tb-env/ready
 test: build/tb-env/ready
 	build/tb-env/bin/python tb/run.py
 
-SEEDS := 1 2 3
-PLACED := $(foreach design,lookup nic,$(SEEDS:%=build/figures/ecp5-$(design)-%.json))
+# Each is a design and the placer's seed.
+PLACED := $(patsubst %,build/figures/ecp5-%.json,lookup-1 lookup-2 lookup-3 nic-1)
 
 figures: $(PLACED) build/figures/xcup-lookup.json
 	@$(PYTHON) figures/report.py $^
@@ -45,7 +45,6 @@ build/figures/%.netlist: $(RTL) $(HARNESS)
 	@mkdir -p $(@D)
 	yosys -q -l $@.log -p 'read_verilog -defer $^; synth_ecp5 -abc9 -top timed_$* -json $@'
 
-# The stem is DESIGN-SEED.
 .SECONDEXPANSION:
 build/figures/ecp5-%.json: build/figures/$$(firstword $$(subst -, ,$$*)).netlist \
     build/figures-env/ready

@@ -1,6 +1,6 @@
 `default_nettype none
 
-// `Hash` of xdp-prog/layout, one key per clock: its mask after 9 clocks, its positions after 11.
+// `Hash` of xdp-prog/layout, one key per clock: its mask after 11 clocks, its positions after 14.
 module xorfib_hash #(
     parameter POSITION_BITS = 16,
     parameter CELL_BITS     = 16
@@ -32,13 +32,16 @@ module xorfib_hash #(
   generate
     for (array = 0; array < 3; array = array + 1) begin : scale
       // verilator lint_off UNUSEDSIGNAL
-      reg [POSITION_BITS+15:0] low, high, sum;  // The bits below the point only carry.
+      wire [POSITION_BITS+15:0] low, high;
+      reg  [POSITION_BITS+15:0] sum;  // The bits below the point only carry.
       // verilator lint_on UNUSEDSIGNAL
-      always @(posedge clk) begin
-        low  <= fractions[32*array+:16] * segment;
-        high <= fractions[32*array+16+:16] * segment;
-        sum  <= high + (low >> 16);
-      end
+      xorfib_multiply #(
+          .FACTOR_BITS (POSITION_BITS + 1),
+          .PRODUCT_BITS(POSITION_BITS + 16)
+      )
+          lower (.clk(clk), .limb(fractions[32*array+:16]), .factor(segment), .product(low)),
+          upper (.clk(clk), .limb(fractions[32*array+16+:16]), .factor(segment), .product(high));
+      always @(posedge clk) sum <= high + (low >> 16);
       assign positions[array*POSITION_BITS+:POSITION_BITS] = sum[16+:POSITION_BITS];
     end
   endgenerate

@@ -1,7 +1,7 @@
 `default_nettype none
 
 // The lookup core: `Geometry::lookup` of xdp-prog/layout for one key per lane and clock, with
-// atomic patches. A code follows its key by exactly 17 clocks.
+// atomic patches. A code follows its key by exactly 20 clocks.
 module xorfib_lookup #(
     parameter DEPTH       = 32768,  // Cells in each of the three arrays.
     parameter BANK_DEPTH  = 16384,  // The deepest block RAM of the family.
@@ -40,7 +40,7 @@ module xorfib_lookup #(
 );
   localparam POSITION_BITS = $clog2(DEPTH);
   // Clocks from a key to each result.
-  localparam MASK_AT = 9, POSITIONS_AT = 11, CELLS_AT = POSITIONS_AT + 5, CODE_AT = CELLS_AT + 1;
+  localparam MASK_AT = 11, POSITIONS_AT = 14, CELLS_AT = POSITIONS_AT + 5, CODE_AT = CELLS_AT + 1;
 
   wire closing, slot_write, slot_read;
   wire [1:0] slot_array;

@@ -10,7 +10,7 @@ module xorfib_patch #(
     parameter ADDRESS_BITS = 18,
     parameter CELL_BITS    = 16,
     parameter PATCH_CELLS  = 512,  // A power of two.
-    parameter LEAD         = 11
+    parameter LEAD         = 14
 ) (
     input wire clk,
     input wire rst,

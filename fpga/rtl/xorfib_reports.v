@@ -33,7 +33,8 @@ module xorfib_reports #(
     end
   endfunction
 
-  reg [70:0] recent[0:SLOTS-1];
+  // Block RAM is too slow to compare from.
+  (* ram_style = "distributed" *) reg [70:0] recent[0:SLOTS-1];
   reg [SLOTS-1:0] fresh;
   reg [SLOT_BITS-1:0] slot;
   reg [70:0] arriving, checking, previous, leaving;

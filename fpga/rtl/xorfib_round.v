@@ -1,6 +1,6 @@
 `default_nettype none
 
-// One round of the hash, in four clocks: multiply modulo 2^64, then fold the high half into the
+// One round of the hash, in five clocks: multiply modulo 2^64, then fold the high half into the
 // low. The products are of 16-bit limbs, so that each fits one DSP block of any family.
 module xorfib_round (
     input  wire        clk,
@@ -14,20 +14,18 @@ module xorfib_round (
   assign {m3, m2, m1, m0} = MULTIPLIER;
 
   // pIJ is xI * mJ, and weighs 2^(16 * (I + J)).
-  reg [31:0] p00, p01, p10, p02, p11, p20;
-  reg [15:0] p03, p12, p21, p30;
-  always @(posedge clk) begin
-    p00 <= x0 * m0;
-    p01 <= x0 * m1;
-    p10 <= x1 * m0;
-    p02 <= x0 * m2;
-    p11 <= x1 * m1;
-    p20 <= x2 * m0;
-    p03 <= x0 * m3;
-    p12 <= x1 * m2;
-    p21 <= x2 * m1;
-    p30 <= x3 * m0;
-  end
+  wire [31:0] p00, p01, p10, p02, p11, p20;
+  wire [15:0] p03, p12, p21, p30;
+  xorfib_multiply m00 (.clk(clk), .limb(x0), .factor(m0), .product(p00));
+  xorfib_multiply m01 (.clk(clk), .limb(x0), .factor(m1), .product(p01));
+  xorfib_multiply m10 (.clk(clk), .limb(x1), .factor(m0), .product(p10));
+  xorfib_multiply m02 (.clk(clk), .limb(x0), .factor(m2), .product(p02));
+  xorfib_multiply m11 (.clk(clk), .limb(x1), .factor(m1), .product(p11));
+  xorfib_multiply m20 (.clk(clk), .limb(x2), .factor(m0), .product(p20));
+  xorfib_multiply #(.PRODUCT_BITS(16)) m03 (.clk(clk), .limb(x0), .factor(m3), .product(p03));
+  xorfib_multiply #(.PRODUCT_BITS(16)) m12 (.clk(clk), .limb(x1), .factor(m2), .product(p12));
+  xorfib_multiply #(.PRODUCT_BITS(16)) m21 (.clk(clk), .limb(x2), .factor(m1), .product(p21));
+  xorfib_multiply #(.PRODUCT_BITS(16)) m30 (.clk(clk), .limb(x3), .factor(m0), .product(p30));
 
   // Each sum is indexed by the bits of the product that it adds to.
   reg [63:0] from0, most;
