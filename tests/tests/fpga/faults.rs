@@ -98,6 +98,14 @@ fn a_table_that_outgrows_the_nic_puts_it_into_bypass_until_it_shrinks() {
 }
 
 #[test]
+fn a_table_can_be_kept_within_the_nic() {
+    with_nic("--cells-per-key 16 --capacity 24000 --max-entries 24000", |switch, sim| {
+        switch.load((0..24_000).map(|index| (mac(1, index), 3)));
+        catches_up(switch, sim, 1);
+    });
+}
+
+#[test]
 fn a_stopped_agent_leaves_the_nic_in_bypass_and_the_next_takes_it_over() {
     with_nic("", |switch, sim| {
         switch.change(&format!("add {} dev p3", mac(1, 7)));
