@@ -17,6 +17,7 @@ pub fn show(agent: &Agent, json: bool) -> Result<()> {
     }
     let titles = [
         "PORT",
+        " NUMBER",
         "HOOK",
         "STATE",
         " ENTRIES",
@@ -30,6 +31,7 @@ pub fn show(agent: &Agent, json: bool) -> Result<()> {
         let counters = port.counters;
         [
             port.ifname.clone(),
+            port.number.to_string(),
             port.hook.to_string(),
             port.state.to_string(),
             grouped(port.static_entries + port.dynamic_entries),

@@ -44,6 +44,7 @@ fn reports(state: &State, device: &HashMap<u32, u64>) -> Vec<PortReport> {
             drops.malformed + drops.bad_source + drops.bad_vlan + drops.filtered + drops.isolated;
         PortReport {
             ifname: port.identity.name.clone(),
+            number: id.0,
             ifindex: link.map(|link| link.index),
             hook: if port.xdp { Hook::Xdp } else { Hook::Tc },
             state: match link {

@@ -48,6 +48,8 @@ pub struct Answer {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PortReport {
     pub ifname: String,
+    /// What the table, the trace and the NIC call it.
+    pub number: u16,
     pub ifindex: Option<u32>,
     pub hook: Hook,
     pub state: PortState,
