@@ -27,6 +27,9 @@ use crate::{
 
 /// Reports that are handled between two turns of the other tasks.
 const BATCH: usize = 512;
+/// A report that finds the ring empty costs the forwarding CPU an interrupt. After this many in a
+/// millisecond, reports are left to gather for the next.
+const MAX_WAKES: u32 = 8;
 const NIC_QUEUE: usize = 65_536;
 const LONGEST_SLEEP: Millis = 250;
 
@@ -116,8 +119,14 @@ impl State {
 
 pub async fn from_kernel(agent: &Agent) -> Result<()> {
     let ring = agent.with(|state| watch(&state.reports))?;
+    let (mut millisecond, mut wakes) = (0, 0);
     loop {
         ring.readable().await?.clear_ready();
+        let now = now();
+        wakes = if std::mem::replace(&mut millisecond, now) == now { wakes + 1 } else { 0 };
+        if wakes >= MAX_WAKES {
+            tokio::time::sleep(Duration::from_millis(1)).await;
+        }
         while agent.with(State::read_reports) {
             yield_now().await;
         }

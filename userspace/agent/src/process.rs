@@ -25,6 +25,7 @@ pub fn prepare() -> Result<()> {
     let maximum = getrlimit(Resource::Nofile).maximum;
     let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
     keep_large_blocks_apart();
+    ask_for_short_turns();
     Ok(())
 }
 
@@ -50,6 +51,25 @@ pub fn lock_folder(folder: &Path) -> Result<File> {
         }
         other => Ok(other.map(|()| lock)?),
     }
+}
+
+/// From Linux 6.12 on, a task with a short time slice gets the CPU as soon as it wakes, though no
+/// larger share of it. A report then need not wait for whoever sent the frame.
+#[allow(unsafe_code)]
+fn ask_for_short_turns() {
+    const SCHED_FLAG_KEEP_POLICY: u64 = 8;
+    let attributes = libc::sched_attr {
+        size: size_of::<libc::sched_attr>() as u32,
+        sched_policy: 0,
+        sched_flags: SCHED_FLAG_KEEP_POLICY,
+        sched_nice: rustix::process::getpriority_process(None).unwrap_or(0),
+        sched_priority: 0,
+        sched_runtime: 300_000,
+        sched_deadline: 0,
+        sched_period: 0,
+    };
+    // SAFETY: the kernel only reads the attributes. If it refuses them, nothing changes.
+    unsafe { libc::syscall(libc::SYS_sched_setattr, 0, &raw const attributes, 0) };
 }
 
 /// glibc would otherwise raise its threshold, and never hand back an old table's memory.

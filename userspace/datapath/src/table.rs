@@ -2,9 +2,12 @@
 
 use std::{
     os::fd::{AsFd, BorrowedFd},
-    sync::atomic::{
-        AtomicU8, AtomicU16, AtomicU32,
-        Ordering::{Relaxed, Release},
+    sync::{
+        LazyLock, Mutex, PoisonError,
+        atomic::{
+            AtomicU8, AtomicU16, AtomicU32,
+            Ordering::{Relaxed, Release},
+        },
     },
 };
 
@@ -26,6 +29,13 @@ use crate::{
 const OBJECT: &[u8] = include_bytes!("../../../xdp-prog/obj/xorfib.o");
 const XDP: &str = "xorfib_xdp";
 pub(crate) const TC: &str = "xorfib_tc";
+
+/// Making a loader parses the kernel's BTF, which is slow, and of which the programs use nothing.
+static LOADER: LazyLock<Mutex<EbpfLoader>> = LazyLock::new(|| {
+    let mut loader = EbpfLoader::new();
+    loader.btf(None).verifier_log_level(VerifierLogLevel::STATS);
+    Mutex::new(loader)
+});
 
 /// The verifier allows offsets below 2^29 (`BPF_MAX_VAR_OFF`).
 pub const MAX_TABLE_BYTES: usize = 500 << 20;
@@ -57,10 +67,9 @@ impl Table {
         let cells = Cells { array, geometry };
 
         let log_bytes = if maps.mode().trace { 1 << 20 } else { rustix::param::page_size() };
-        let mut programs = EbpfLoader::new()
-            // Reading the kernel's own BTF is slow, and the programs use none of its types.
-            .btf(None)
-            .verifier_log_level(VerifierLogLevel::STATS)
+        let mut programs = LOADER
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
             .map_max_entries("AYA_LOGS", log_bytes as u32)
             .load(&cells.fill(maps, OBJECT)?)
             .context("cannot load the eBPF object")?;

@@ -10,6 +10,9 @@ use super::Sizing;
 
 /// Small patches go out together, up to this many cells. A frame that meets a patch reads all of it.
 const BATCH_CELLS: usize = 64;
+/// Past its capacity, a table takes new keys down to this many cells for each. Further on the
+/// searches take longer than waiting for the next table.
+const LEAST_CELLS_PER_KEY: f64 = 1.55;
 
 pub struct Generation {
     pub table: Table<Key>,
@@ -17,7 +20,9 @@ pub struct Generation {
     writes: Vec<(u32, u32)>,
     /// The cells of the latest update.
     changed: Vec<u32>,
-    /// After one update has failed, new keys are not tried: a failing search is the slowest.
+    /// It takes new keys until it has this many.
+    limit: usize,
+    /// It has refused an update. New keys are then not tried, as a failing search is the slowest.
     pub jammed: bool,
 }
 
@@ -32,14 +37,23 @@ impl Generation {
         let table = Table::build(sizing.config(capacity.max(entries.len()))?, entries)?;
         let values = table.values();
         let kernel = xorfib_datapath::Table::load(maps, values.geometry(), values.as_bytes())?;
-        Ok(Self { table, kernel, writes: Vec::new(), changed: Vec::new(), jammed: false })
+        let limit = table
+            .capacity()
+            .max((values.geometry().cell_count() as f64 / LEAST_CELLS_PER_KEY) as usize);
+        Ok(Self { table, kernel, limit, writes: Vec::new(), changed: Vec::new(), jammed: false })
     }
 
     /// Gives the key a code, or makes it flood, and says whether that worked. The back ends see it
     /// by the next [`Self::flush`].
     pub fn set(&mut self, key: Key, code: Option<Code>, mirror: Option<&Mirror>) -> bool {
         let value = match code {
-            Some(_) if self.jammed && self.table.get(&key).is_none() => return false,
+            Some(_)
+                if (self.jammed || self.table.len() >= self.limit)
+                    && self.table.get(&key).is_none() =>
+            {
+                self.jammed = true;
+                return false;
+            }
             Some(code) => code,
             None if self.table.get(&key).is_none() => return true,
             // Forgetting a key leaves its cells, which would go on naming its port.
