@@ -240,7 +240,10 @@ impl<const DOUBLINGS: u32> Design for Embed<DOUBLINGS> {
 
     #[inline]
     fn lookup(&self, key: u64) -> Option<u32> {
-        self.read(self.bucket(key), key)
+        let bucket = self.bucket(key);
+        // The value's cache miss then overlaps the keys', instead of following the probe.
+        self.buckets.prefetch(bucket);
+        self.read(bucket, key)
     }
 
     fn lookup_batch(&self, keys: &[u64], values: &mut [u32]) {
