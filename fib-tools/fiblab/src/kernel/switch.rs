@@ -26,6 +26,9 @@ pub struct Options {
     /// What to measure it on, each beside a bridge [default: everything]
     #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
     modes: Vec<Mode>,
+    /// Leave out the plain bridges, which take minutes to load ten million entries
+    #[arg(long)]
+    alone: bool,
     /// Runs of each forwarder
     #[arg(long, value_name = "N", default_value_t = 9, value_parser = count(1000))]
     rounds: usize,
@@ -117,7 +120,8 @@ impl Run<'_> {
         let needs_peer = [Measure::Frames, Measure::Import, Measure::Tcp, Measure::Broadcast]
             .map(|it| self.wants(it));
         let wanted = |&(subject, chosen): &(Subject, bool)| {
-            chosen && (subject != subject.peer() || needs_peer.contains(&true))
+            chosen
+                && (subject != subject.peer() || needs_peer.contains(&true) && !self.options.alone)
         };
         all.into_iter().filter(wanted).map(|(subject, _)| subject).collect()
     }
