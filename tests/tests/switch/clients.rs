@@ -36,8 +36,8 @@ fn only_the_owner_and_the_group_may_use_the_socket() {
 #[test]
 fn clients_that_hang_hold_nobody_up() {
     on_one_hook(Hook::Tc, 3, "", |switch| {
-        let mut stuck: Vec<_> = (0..20).map(|_| connect(switch)).collect();
-        stuck.iter_mut().step_by(2).for_each(|stream| stream.write_all(b"{").unwrap());
+        let mut stuck: Vec<_> = (0..400).map(|_| connect(switch)).collect();
+        stuck.iter_mut().step_by(2).for_each(|stream| _ = stream.write_all(b"{"));
         let mut import = switch.ctl_command("import -");
         import.stdin(Stdio::piped());
         let _waiting_for_input = Process::spawn(import).unwrap();

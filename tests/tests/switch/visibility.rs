@@ -118,7 +118,8 @@ fn samples(switch: &Switch) -> BTreeMap<String, f64> {
 #[test]
 fn metrics_follow_the_switch() {
     on_one_hook(Hook::Tc, 3, &format!("--metrics {METRICS}"), |switch| {
-        let _hanging = switch.bed.switch().run(|| TcpStream::connect(METRICS)).unwrap();
+        let hang = |_| switch.bed.switch().run(|| TcpStream::connect(METRICS)).unwrap();
+        let _hanging: Vec<_> = (0..20).map(hang).collect();
         switch.learn_hosts();
         switch.reach_all(1, [host_mac(2); 4]);
         let samples = samples(switch);

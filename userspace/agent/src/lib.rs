@@ -8,6 +8,7 @@ mod bridge;
 mod control;
 mod fib;
 mod learning;
+mod lobby;
 mod log;
 mod metrics;
 mod monitor;

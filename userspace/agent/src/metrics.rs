@@ -1,6 +1,6 @@
 //! Prometheus text at `/metrics`.
 
-use std::{future::pending, net::SocketAddr, rc::Rc, sync::Arc, time::Duration};
+use std::{future::pending, net::SocketAddr, rc::Rc, time::Duration};
 
 use anyhow::{Context, Result, ensure};
 use prometheus::{
@@ -9,12 +9,11 @@ use prometheus::{
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::{TcpListener, TcpStream},
-    sync::Semaphore,
     time::{sleep, timeout},
 };
 use xorfib_protocol::{PortReport, PortState, Status};
 
-use crate::{agent::Agent, log, status};
+use crate::{agent::Agent, lobby::Lobby, log, status};
 
 const MAX_CLIENTS: usize = 16;
 const MAX_REQUEST_BYTES: usize = 8192;
@@ -32,15 +31,12 @@ pub fn bind(address: SocketAddr) -> Result<TcpListener> {
 
 pub async fn serve(agent: &Rc<Agent>, listener: Option<TcpListener>) -> Result<()> {
     let Some(listener) = listener else { return pending().await };
-    let places = Arc::new(Semaphore::new(MAX_CLIENTS));
+    let mut lobby = Lobby::new(MAX_CLIENTS);
     loop {
-        if let Ok((stream, _)) = listener.accept().await
-            && let Ok(place) = Arc::clone(&places).try_acquire_owned()
-        {
-            let agent = Rc::clone(agent);
+        if let Ok((stream, _)) = listener.accept().await {
+            let (agent, seat) = (Rc::clone(agent), lobby.enter());
             tokio::task::spawn_local(async move {
-                let _ = timeout(CLIENT_TIME, respond(&agent, stream)).await;
-                drop(place);
+                seat.hold(timeout(CLIENT_TIME, respond(&agent, stream))).await;
             });
         }
         sleep(SPACING).await;

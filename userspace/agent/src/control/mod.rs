@@ -18,7 +18,7 @@ use xorfib_layout::Key;
 use xorfib_protocol::{Reply, Request, Row, State as RowState};
 use xorfib_switch::{Entry, Kind};
 
-use crate::{agent::Agent, fib::rebuild::settle, state::State};
+use crate::{agent::Agent, fib::rebuild::settle, lobby::Lobby, state::State};
 use socket::Client;
 pub use socket::Socket;
 
@@ -26,6 +26,7 @@ const MAX_CLIENTS: usize = 128;
 
 pub async fn serve(agent: &Rc<Agent>, socket: &Socket) -> Result<()> {
     let (places, importing) = (Arc::new(Semaphore::new(MAX_CLIENTS)), Rc::new(Mutex::new(())));
+    let mut lobby = Lobby::new(MAX_CLIENTS);
     loop {
         let Ok((stream, _)) = socket.listener.accept().await else {
             // Out of descriptors or memory, which may pass.
@@ -33,27 +34,35 @@ pub async fn serve(agent: &Rc<Agent>, socket: &Socket) -> Result<()> {
             continue;
         };
         let (agent, importing) = (Rc::clone(agent), Rc::clone(&importing));
-        let place = Arc::clone(&places).try_acquire_owned();
-        let admitted = place.is_ok();
+        let (seat, places) = (lobby.enter(), Arc::clone(&places));
         let (mut client, writing) = Client::new(stream);
         let answering = async move {
-            let outcome = match admitted {
-                true => answer(&agent, &mut client, &importing).await,
-                false => Err(anyhow!("fibd is serving {MAX_CLIENTS} clients already; try again")),
-            };
+            let mut place = None;
+            let outcome = async {
+                let busy = || anyhow!("fibd is serving {MAX_CLIENTS} clients already; try again");
+                let request = seat.hold(client.receive()).await.ok_or_else(busy)??;
+                place = Some(places.try_acquire_owned().map_err(|_| busy())?);
+                answer(&agent, &mut client, request, &importing).await
+            }
+            .await;
             let last =
                 outcome.map_or_else(|error| Reply::Refused(format!("{error:#}")), |()| Reply::Done);
             let _ = client.send(last).await;
+            // It is taken until the last reply has been written.
+            place
         };
-        spawn_local(async move {
-            tokio::join!(answering, writing);
-            drop(place);
-        });
+        spawn_local(async { _ = tokio::join!(answering, writing) });
+        // A request that is already there is read before later clients can take its seat.
+        tokio::task::yield_now().await;
     }
 }
 
-async fn answer(agent: &Agent, client: &mut Client, importing: &Mutex<()>) -> Result<()> {
-    let request = client.receive().await?;
+async fn answer(
+    agent: &Agent,
+    client: &mut Client,
+    request: Request,
+    importing: &Mutex<()>,
+) -> Result<()> {
     // The operator may have changed an interface just before.
     agent.with(State::read_links);
     if matches!(request, Request::Show(_) | Request::Status) {
