@@ -43,6 +43,22 @@ fn an_import_that_the_bridge_refuses_halfway_is_taken_back() {
 }
 
 #[test]
+fn sigterm_does_not_cut_an_import_short() {
+    const ROWS: usize = 20_000;
+    on_a_bridge(Hook::Tc, 2, |switch| {
+        let rows = lines((0..ROWS).map(|index| (mac(1, index), 2)));
+        thread::scope(|scope| {
+            let import = scope.spawn(|| switch.import(&rows, ""));
+            let begun = format!("bridge fdb get {} br br0", mac(1, 0));
+            while switch.try_run(&begun).code != Some(0) && !import.is_finished() {}
+            switch.stop(Signal::SIGTERM);
+            assert_eq!(switch.run("bridge fdb show br br0").matches("static").count(), ROWS);
+            import.join().unwrap().success();
+        });
+    });
+}
+
+#[test]
 fn the_bridge_carries_on_when_the_agent_hangs_or_dies() {
     for (hook, end) in
         [(Hook::Tc, Signal::SIGKILL), (Hook::Xdp, Signal::SIGKILL), (Hook::Tc, Signal::SIGTERM)]

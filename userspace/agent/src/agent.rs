@@ -91,6 +91,11 @@ pub async fn run(settings: Rc<Settings>) -> Result<()> {
             _ = terminate.recv() => {}
             _ = interrupt.recv() => {}
         }
+        if agent.settings.bridge.is_some() {
+            // A bridge has no transactions, so a command that has begun must end, and be answered.
+            let _turn = agent.commands.lock().await;
+            return tokio::task::yield_now().await;
+        }
         // The other tasks still run, so a write that is under way ends first.
         if let Err(error) = store::save(&agent).await {
             warn!("the latest learned entries are not stored: {error:#}");

@@ -22,7 +22,7 @@ pub enum Error {
     #[error("{0}")]
     Refused(String),
     #[error(
-        "the agent went away before it answered; a command has then been done whole or not at all"
+        "the agent went away before it answered; a change is then whole or absent, unless fibd --bridge was killed"
     )]
     Gone,
     #[error("the agent does not answer; is it stopped?")]
