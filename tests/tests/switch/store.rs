@@ -3,6 +3,7 @@
 use std::{
     fs::{self, File},
     io::{self, ErrorKind, Read},
+    path::PathBuf,
 };
 
 use xorfib_layout::Mac;
@@ -48,19 +49,50 @@ fn every_kind_of_change_survives_a_kill_and_a_reboot() {
     assert_eq!(switch.reach(4, Mac::BROADCAST), NOBODY);
 }
 
-#[test]
-fn a_full_disk_refuses_commands_but_forwards_and_learns() {
-    let Some(switch) = Switch::stopped(Hook::Tc, 3) else { return };
+/// Starts a switch with one static entry and fills its disk. Gives the file that did that.
+fn start_and_fill_the_disk(switch: &Switch) -> PathBuf {
     fs::create_dir(switch.bed.path(STATE_DIR)).unwrap();
     let mut mount = switch.bed.command("mount");
     mount.args(["-n", "-t", "tmpfs", "-o", "size=2m", "small", STATE_DIR]);
     run(mount).success();
     switch.start(&switch.port_options());
+    switch.learn(3, host_mac(3));
+    // This writes what was learned too.
     switch.load([(mac(1, 0), 2)]);
     let filler = switch.bed.path(STATE_DIR).join("filler");
     let filled = io::copy(&mut io::repeat(1).take(4 << 20), &mut File::create(&filler).unwrap());
     assert_eq!(filled.unwrap_err().kind(), ErrorKind::StorageFull);
+    filler
+}
 
+#[test]
+fn the_agent_starts_on_a_full_disk_after_interfaces_have_changed() {
+    let Some(switch) = Switch::stopped(Hook::Tc, 3) else { return };
+    let filler = start_and_fill_the_disk(&switch);
+    switch.stop(Signal::SIGKILL);
+    switch.ip("link del p2");
+    switch.bed.plug(2, switch.hook.offloads()).unwrap();
+    switch.ip("link set p3 down");
+    switch.start(&switch.port_options());
+    assert_eq!(switch.entries(""), [fixed(mac(1, 0), 2)].into());
+    assert_eq!(switch.reach(1, mac(1, 0)), [2]);
+
+    // Both changes are stored once there is room.
+    File::create(filler).unwrap();
+    switch.change("port set p1 flood off");
+    switch.stop(Signal::SIGKILL);
+    switch.ip("link set p3 up");
+    switch.ip("link set p2 down");
+    switch.ip("link set p2 name q2");
+    switch.start(&switch.port_options());
+    assert_eq!(switch.entries("dev q2").len(), 1);
+    assert_eq!(switch.entries("dynamic dev p3"), [].into());
+}
+
+#[test]
+fn a_full_disk_refuses_commands_but_forwards_and_learns() {
+    let Some(switch) = Switch::stopped(Hook::Tc, 3) else { return };
+    let filler = start_and_fill_the_disk(&switch);
     switch.import(&lines(group_on(1, 20_000, 3)), "static").refusal(&["full"]);
     // The store may have room left within its files.
     let add = |mac: &Mac| switch.ctl(&format!("add {mac} dev p3")).code == Some(0);

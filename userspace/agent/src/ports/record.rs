@@ -138,6 +138,13 @@ pub struct PortRecord {
 }
 
 impl PortRecord {
+    /// Whether the two differ at most in their interface's latest name and index.
+    pub fn is_set_up_as(&self, other: &Self) -> bool {
+        let Identity { name, ifindex, .. } = other.identity.clone();
+        self.settings == other.settings
+            && Identity { name, ifindex, ..self.identity.clone() } == other.identity
+    }
+
     /// Takes over what has been edited since the last start, and leaves run-time changes otherwise.
     pub fn declare(&mut self, new: &Declaration) {
         fn merge<T: PartialEq>(value: &mut T, old: T, new: T) {

@@ -90,27 +90,32 @@ fn take_over(
     let is_plugged = |link: &Link| ports.wiring.is_plugged(link);
     let mut seats = roster::draw_up(stored.clone(), &declared, &links, is_plugged)?;
     roster::number(&mut seats, settings.sizing.cell_bits)?;
-    let (switch, pruned) = restore(settings, store, &seats)?;
+    let switch = restore(settings, store, &seats)?;
 
     let mut changes = Transaction { switch: Some(record), ..Transaction::default() };
     let moved = seats.iter().filter_map(|seat| seat.stored_as.filter(|&id| id != seat.id));
     changes.ports.extend(moved.map(|id| (id, None)));
     // A new port may get the number of one whose learned entries the journal still has.
-    changes.afresh = pruned || seats.iter().any(|seat| seat.stored_as != Some(seat.id));
+    changes.afresh = seats.iter().any(|seat| seat.stored_as != Some(seat.id));
     if changes.afresh {
         let mut all = journal::Records::with_capacity(switch.len());
         (0..SHARDS).for_each(|shard| _ = store::copy(&switch, shard, &mut all));
         changes.records.push(all);
     }
-    let edited = seats
-        .iter()
-        .filter(|seat| !stored.iter().any(|(id, old)| *id == seat.id && *old == seat.record));
-    changes.ports.extend(edited.map(|seat| (seat.id, Some(seat.record.clone()))));
-    // With nothing to write, the agent starts on a full disk too.
+    let old = |seat: &Seat| stored.iter().find(|(id, _)| *id == seat.id).map(|(_, old)| old);
+    let (followed, edited): (Vec<_>, Vec<_>) =
+        (seats.iter()).filter(|seat| old(seat) != Some(&seat.record)).partition(|seat| {
+            !changes.afresh && old(seat).is_some_and(|old| old.is_set_up_as(&seat.record))
+        });
+    changes.ports.extend(edited.iter().map(|seat| (seat.id, Some(seat.record.clone()))));
+    // What has happened by itself is written later, so the agent starts on a full disk too.
     let needed =
         changes.afresh || !changes.ports.is_empty() || changes.switch != Some(store.switch()?);
 
     let mut state = assemble(settings, switch, ports)?;
+    if let Some(unsaved) = &mut state.unsaved {
+        followed.iter().for_each(|seat| unsaved.note_port(seat.id));
+    }
     let mut plugs = Vec::new();
     let attached = attach(&mut state, seats, &mut plugs)
         .and_then(|()| if needed { store.commit(&changes) } else { Ok(()) });
@@ -134,8 +139,8 @@ fn take_over(
     Ok(state)
 }
 
-/// The stored entries, and whether some were left out.
-fn restore(settings: &Settings, store: &mut Store, seats: &[Seat]) -> Result<(Switch, bool)> {
+/// The stored entries. The removal of those that no longer hold waits among the switch's changes.
+fn restore(settings: &Settings, store: &mut Store, seats: &[Seat]) -> Result<Switch> {
     let (mut switch, now) = (empty_switch(settings, settings.vlan_aware), now());
     seats.iter().for_each(|seat| switch.set_port(seat.id, seat.record.settings.clone()));
     let places: HashMap<_, _> =
@@ -160,8 +165,7 @@ fn restore(settings: &Settings, store: &mut Store, seats: &[Seat]) -> Result<(Sw
         }
     }
     stale.iter().for_each(|&key| switch.remove(key));
-    drop(switch.changes());
-    Ok((switch, !stale.is_empty()))
+    Ok(switch)
 }
 
 /// Attaches the programs wherever there are none. `plugs` says what to undo.
