@@ -104,6 +104,20 @@ fn a_foreign_xdp_program_is_left_alone() {
 }
 
 #[test]
+fn a_port_rejoins_once_a_foreign_xdp_program_has_gone() {
+    on_one_hook(Hook::Xdp, 2, "", |switch| {
+        switch.signal(Signal::SIGSTOP);
+        switch.ip("link del p2");
+        switch.bed.plug(2, switch.hook.offloads()).unwrap();
+        let foreign = attach_foreign_xdp(switch.bed.switch(), "p2");
+        switch.signal(Signal::SIGCONT);
+        assert!(switch.port("p2")["reason"].as_str().unwrap().contains("XDP program"));
+        drop(foreign);
+        xorfib_tests::eventually([2], || switch.reach(1, Mac::BROADCAST));
+    });
+}
+
+#[test]
 fn an_unfit_interface_is_refused_with_the_cause() {
     let Some(switch) = Switch::stopped(Hook::Tc, 2) else { return };
     switch.bed.bridge([2]).unwrap();

@@ -16,7 +16,7 @@ use crate::{
 
 /// How often a port that seems down is looked up because frames arrive on it.
 const RECHECK: Millis = 20;
-/// A refused interface is left alone for this long, as the attempt itself causes events.
+/// A refused interface that is unchanged is left alone for this long, as the attempt itself causes events.
 const RETRY: Millis = 1000;
 /// No event tells that a veth's peer has changed its offloads, so some ports are asked each time.
 const POLL: Duration = Duration::from_millis(500);
@@ -29,7 +29,10 @@ pub async fn follow(agent: &Agent) -> Result<()> {
     loop {
         tokio::select! {
             ready = watcher.ready(EVENTS) => ready?.clear_ready(),
-            _ = poll.tick() => next = agent.with(|state| state.poll_xdp(next)),
+            _ = poll.tick() => {
+                next = agent.with(|state| state.poll_xdp(next));
+                agent.with(State::poll_refused);
+            }
         }
         agent.with(State::read_links);
         while agent.with(State::sweep) {
@@ -107,7 +110,8 @@ impl State {
         let waiting = self.ports.iter().find(|(_, port)| {
             let identity = &port.identity;
             let named = link.is_called(&identity.name) || link.is_called(&identity.added_as);
-            let lately_refused = port.refused == Some(link.index) && now() < port.checked + RETRY;
+            let lately_refused = now() < port.checked + RETRY
+                && port.refused.as_ref().is_some_and(|refused| is_alike(refused, link));
             port.link.is_none() && !identity.parked && named && !lately_refused
         });
         let Some((id, port)) = waiting else { return };
@@ -119,21 +123,32 @@ impl State {
         }
         let (reason, refused) = match current.unfit_as_port() {
             Some(reason) => (reason, None),
-            None => match self.join(id, current, hook) {
+            None => match self.join(id, current.clone(), hook) {
                 Ok(()) => return,
-                Err(error) => (format!("{error:#}"), Some(link.index)),
+                Err(error) => (format!("{error:#}"), Some(current)),
             },
         };
         warn!(port = link.name, "it cannot rejoin: {reason}");
-        if let Some(port) = self.ports.get_mut(id) {
-            (port.reason, port.refused, port.checked) = (Some(reason), refused, now());
-        }
+        self.ports.refuse(id, reason, refused);
     }
 
     /// Attaches to an interface and makes it the port's.
     pub fn join(&mut self, id: PortId, link: Link, hook: xorfib_protocol::Hook) -> Result<()> {
         let plug = self.ports.wiring.plug(self.fib.kernel_mut(), &link, hook)?;
         self.bind(id, link.clone(), plug.xdp).inspect_err(|_| self.ports.wiring.undo(&link, plug))
+    }
+
+    /// Offers refused interfaces again once they have changed. No event tells that someone else's
+    /// XDP link has gone.
+    fn poll_refused(&mut self) {
+        let refused = self.ports.iter().filter_map(|(id, port)| Some((id, port.refused.clone()?)));
+        for (id, old) in refused.collect::<Vec<_>>() {
+            match self.ports.wiring.netlink.link(old.index) {
+                Ok(Some(link)) if !is_alike(&old, &link) => self.link_changed(link),
+                Ok(None) => self.ports.get_mut(id).into_iter().for_each(|port| port.refused = None),
+                _ => {}
+            }
+        }
     }
 
     /// Asks some XDP ports, from `first` on, whether they take XDP's frames. Gives the next to ask.
@@ -148,4 +163,9 @@ impl State {
         changed.into_iter().for_each(|id| self.publish_flags(id));
         next
     }
+}
+
+/// Whether it is the same interface, and unchanged in all that makes a hook refuse one.
+fn is_alike(one: &Link, other: &Link) -> bool {
+    (one.index, one.mtu, one.xdp_program) == (other.index, other.mtu, other.xdp_program)
 }

@@ -36,7 +36,7 @@ pub struct Port {
     /// When its interface was last looked up, lost or refused.
     checked: Millis,
     /// The interface that was then refused.
-    refused: Option<u32>,
+    refused: Option<Link>,
 }
 
 impl Port {
@@ -112,6 +112,13 @@ impl Ports {
         let mut absent: Vec<_> = self.iter().filter(|(_, port)| port.link.is_none()).collect();
         absent.sort_by_key(|(_, port)| port.checked);
         absent.into_iter().map(|(id, _)| id).collect()
+    }
+
+    /// Notes why the port has no interface, and which one to watch for a change.
+    pub fn refuse(&mut self, id: PortId, reason: String, link: Option<Link>) {
+        if let Some(port) = self.get_mut(id) {
+            (port.reason, port.refused, port.checked) = (Some(reason), link, crate::process::now());
+        }
     }
 
     /// Makes every port run `table`'s programs.

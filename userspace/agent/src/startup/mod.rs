@@ -186,11 +186,7 @@ fn attach(state: &mut State, seats: Vec<Seat>, plugs: &mut Vec<(Link, Plug)>) ->
             Err(error) if seat.declared => return Err(error),
             Err(error) => {
                 warn!(port = link.name, "left out: {error:#}");
-                state
-                    .ports
-                    .get_mut(seat.id)
-                    .into_iter()
-                    .for_each(|port| port.reason = Some(format!("{error:#}")));
+                state.ports.refuse(seat.id, format!("{error:#}"), Some(link));
             }
         }
     }
