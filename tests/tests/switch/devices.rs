@@ -10,7 +10,7 @@ use xorfib_layout::Mac;
 use xorfib_net::Veth;
 use xorfib_testbed::{ETHER_TYPE, Frame, Host, Namespace, Signal, host_mac};
 use xorfib_tests::{
-    eventually, mac, on_both_hooks,
+    Hook, Switch, eventually, mac, on_both_hooks,
     sockets::{Listener, converse, give_addresses},
 };
 
@@ -119,4 +119,13 @@ fn someone_elses_interface_is_not_taken_for_the_hosts() {
         switch.fibd("--teardown").success();
         assert!(!switch.bed.switch().link("theirs-peer").unwrap().promiscuous);
     });
+}
+
+#[test]
+fn a_bad_name_for_the_hosts_interface_is_explained_and_creates_nothing() {
+    let Some(switch) = Switch::stopped(Hook::Tc, 1) else { return };
+    for name in ["sixteen-letters-", "a/b", "local%d", ".."] {
+        switch.fibd(&format!("--host-interface {name}")).refusal(&[name, "1 to 15"]);
+    }
+    assert!(!switch.ip("link show").contains("-sw"));
 }

@@ -1,6 +1,6 @@
 //! The host's own place on the switch: a veth pair, one end of which is a port.
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use xorfib_layout::Mac;
 use xorfib_net::{Link, Netlink};
 
@@ -26,6 +26,14 @@ impl HostInterface {
     }
 
     fn find_or_create(netlink: &mut Netlink, name: &str, mac: Mac) -> Result<Self> {
+        // The kernel's rule, and no `%`, for which it would choose a name of its own.
+        let allowed = |letter: char| !letter.is_whitespace() && !"/:%\0".contains(letter);
+        ensure!(
+            (1..=15).contains(&name.len())
+                && name.chars().all(allowed)
+                && ![".", ".."].contains(&name),
+            "an interface's name has 1 to 15 bytes, and no space, `/`, `:` or `%`"
+        );
         let port_name = format!("{}-sw", &name[..name.floor_char_boundary(12)]);
         let is_veth = |link: &Link| link.kind.as_deref() == Some("veth");
         match (netlink.link_by_name(name)?, netlink.link_by_name(&port_name)?) {
