@@ -1,9 +1,17 @@
 //! The options, which the command line and the configuration file spell alike.
 
-use std::{fmt::Display, net::SocketAddr, path::PathBuf, str::FromStr};
+use std::{
+    fmt::{self, Display},
+    net::SocketAddr,
+    path::PathBuf,
+    str::FromStr,
+};
 
 use clap::Parser;
-use serde::{Deserialize, Deserializer, de::Error};
+use serde::{
+    Deserialize, Deserializer,
+    de::{Error, MapAccess, Visitor, value::MapAccessDeserializer},
+};
 use xorfib::Config;
 use xorfib_nic::Target;
 use xorfib_protocol::{Hook, check_name};
@@ -26,6 +34,7 @@ Examples:
 pub struct Options {
     /// A switch port, by name or altname; repeat it for each
     #[arg(long, value_name = "IF")]
+    #[serde(deserialize_with = "ports")]
     pub port: Vec<Declaration>,
 
     /// Where ports attach. auto takes native XDP on NICs that have it, else tc [default: auto]
@@ -134,6 +143,36 @@ where
     T: FromStr<Err: Display>,
 {
     Parsed::deserialize(deserializer).map(|parsed| Some(parsed.0))
+}
+
+/// `[[port]]` tables, or `port = ["a", "b"]` for what `--port a --port b` says.
+fn ports<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Declaration>, D::Error> {
+    Ok(Vec::<NameOrTable>::deserialize(deserializer)?.into_iter().map(|port| port.0).collect())
+}
+
+/// An untagged enum would lose the line of a mistake within the table.
+struct NameOrTable(Declaration);
+
+impl<'de> Deserialize<'de> for NameOrTable {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Either;
+        impl<'de> Visitor<'de> for Either {
+            type Value = Declaration;
+
+            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str("an interface's name or a [[port]] table")
+            }
+
+            fn visit_str<E: Error>(self, name: &str) -> Result<Declaration, E> {
+                Ok(Declaration::named(name, None))
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, table: A) -> Result<Declaration, A::Error> {
+                Declaration::deserialize(MapAccessDeserializer::new(table))
+            }
+        }
+        deserializer.deserialize_any(Either).map(Self)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -1,6 +1,7 @@
 //! The command line, the configuration file and the defaults, put together.
 
 use std::{
+    collections::HashSet,
     fs::File,
     io::Read,
     net::SocketAddr,
@@ -8,6 +9,8 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use serde::{Deserialize, de::IgnoredAny};
+use toml::Spanned;
 use xorfib::Config;
 use xorfib_nic::Target;
 use xorfib_protocol::{DEFAULT_NAME, Hook, default_socket};
@@ -37,7 +40,9 @@ pub struct Settings {
 impl Settings {
     pub fn new(given: Options) -> Result<Self> {
         let file = match &given.config {
-            Some(path) => read(path).with_context(|| path.display().to_string())?,
+            Some(path) => {
+                read(path, given.vlan_aware).with_context(|| path.display().to_string())?
+            }
             None => Options::default(),
         };
         let name = given.name.or(file.name).map_or(DEFAULT_NAME.into(), |name| name.0);
@@ -78,18 +83,16 @@ impl Settings {
         } else if self.bypass_firewall {
             bail!("--bypass-firewall applies only with --bridge");
         }
-        if let Some(port) = self.ports.iter().find(|port| port.has_vlans() && !self.vlan_aware) {
-            bail!("port {} has VLANs, which need `vlan-aware = true`", port.name);
-        }
         Ok(())
     }
 }
 
-fn read(path: &Path) -> Result<Options> {
+/// `vlan_aware` is what the command line says.
+fn read(path: &Path, vlan_aware: bool) -> Result<Options> {
     let mut bytes = Vec::new();
     File::open(path)?.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
     ensure!(bytes.len() as u64 <= MAX_FILE_BYTES, "it is over {MAX_FILE_BYTES} bytes long");
-    parse(&decode(&bytes))
+    parse(&decode(&bytes), vlan_aware)
 }
 
 /// Windows editors save UTF-16, or comments in a legacy code page.
@@ -104,16 +107,29 @@ fn decode(bytes: &[u8]) -> String {
     }
 }
 
-fn parse(text: &str) -> Result<Options> {
+fn parse(text: &str, vlan_aware: bool) -> Result<Options> {
+    /// Where in the text each port is.
+    #[derive(Deserialize)]
+    struct Places {
+        #[serde(default)]
+        port: Vec<Spanned<IgnoredAny>>,
+    }
+
     let line = |at: usize| text.bytes().take(at).filter(|&byte| byte == b'\n').count() + 1;
     let options: Options = toml::from_str(text).map_err(|error| {
-        anyhow!("line {}: {}", line(error.span().map_or(0, |span| span.start)), error.message())
+        let message = error.message().replace(char::is_control, " ");
+        anyhow!("line {}: {message}", line(error.span().map_or(0, |span| span.start)))
     })?;
-    for (index, port) in options.port.iter().enumerate() {
-        if options.port[..index].iter().any(|earlier| earlier.name == port.name) {
-            let header = text.match_indices("[[port]]").nth(index).map_or(0, |(at, _)| at);
-            bail!("line {}: port {} is there twice; merge the two", line(header), port.name);
-        }
+    let mut names = HashSet::new();
+    for (port, place) in options.port.iter().zip(toml::from_str::<Places>(text)?.port) {
+        let mistake = if !names.insert(&port.name) {
+            "is there twice; merge the two"
+        } else if port.has_vlans() && !vlan_aware && !options.vlan_aware {
+            "has VLANs, which need `vlan-aware = true`"
+        } else {
+            continue;
+        };
+        bail!("line {}: port {} {mistake}", line(place.span().start), port.name.escape_debug());
     }
     Ok(options)
 }
@@ -124,14 +140,28 @@ mod tests {
 
     #[test]
     fn a_repeated_port_is_refused_with_its_line() {
-        let error = parse("[[port]]\nname = 'a'\n\n[[port]]\nname = 'a'\n").unwrap_err();
+        let error = parse("[[port]]\nname = 'a'\n\n[[port]]\nname = 'a'\n", false).unwrap_err();
         assert!(error.to_string().starts_with("line 4: port a"), "{error}");
+    }
+
+    #[test]
+    fn vlans_on_a_switch_without_them_are_refused_with_the_ports_line() {
+        let text = "#[[port]]\n[[port]]\nname = 'a'\n[[ port ]]\nname = 'b'\npvid = 2\n";
+        let error = parse(text, false).unwrap_err();
+        assert!(error.to_string().starts_with("line 4: port b has VLANs"), "{error}");
+        assert!(parse(text, true).is_ok());
+    }
+
+    #[test]
+    fn ports_may_be_a_list_of_names() {
+        let ports = parse("port = ['a', { name = 'b', hook = 'tc' }]", false).unwrap().port;
+        assert_eq!(ports, [Declaration::named("a", None), Declaration::named("b", Some(Hook::Tc))]);
     }
 
     #[test]
     fn utf_16_reads_as_utf_8_does() {
         let units = "\u{feff}ageing = 5".encode_utf16();
         let bytes: Vec<_> = units.flat_map(u16::to_le_bytes).collect();
-        assert_eq!(parse(&decode(&bytes)).unwrap().ageing, Some(5));
+        assert_eq!(parse(&decode(&bytes), false).unwrap().ageing, Some(5));
     }
 }
