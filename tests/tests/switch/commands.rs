@@ -97,6 +97,7 @@ fn vlans_are_refused_where_the_switch_has_none() {
     on_one_hook(Hook::Tc, 2, "", |switch| {
         switch.ctl(&format!("add {A} dev p1 vlan 10")).refusal(&["vlan-aware"]);
         switch.ctl("vlan add dev p1 vid 10").refusal(&["vlan-aware"]);
+        switch.import(&format!("{A} dev p1 vlan 10\n"), "").refusal(&["line 1", "--ignore-vlans"]);
         assert_eq!(switch.entries(""), [].into());
     });
 }

@@ -245,6 +245,12 @@ pub async fn import(
             rows.iter().try_for_each(|row| {
                 let vid = (row.key >> 48) as u16;
                 let target = Target { mac: row.key, vlan: (vid != 0).then_some(vid) };
+                ensure!(
+                    vid == 0 || state.switch.config().vlan_aware,
+                    "nothing was imported: line {} has a VLAN, and this switch has none; \
+                     use --ignore-vlans, or start fibd with --vlan-aware",
+                    row.line
+                );
                 let port = *ports.get(usize::from(row.port)).context("a row names no port")?;
                 let placed = state.place(target, port, kind(row.state), &mut edits);
                 placed.with_context(|| format!("nothing was imported: line {}", row.line))?;
