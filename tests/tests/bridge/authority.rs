@@ -2,6 +2,7 @@
 
 use std::{thread, time::Duration};
 
+use xorfib_net::Ethtool;
 use xorfib_testbed::{Frame, Signal, host_mac, slowness};
 use xorfib_tests::{Hook, Switch, eventually, lines, mac};
 
@@ -80,6 +81,27 @@ fn the_bridge_carries_on_when_the_agent_hangs_or_dies() {
             assert!(is_fast(switch));
             switch.ctl("verify").success();
         });
+    }
+}
+
+#[test]
+fn offloads_are_restored_after_a_kill() {
+    let Some(switch) = Switch::stopped(Hook::Xdp, 2) else { return };
+    switch.bed.bridge(switch.bed.hosts()).unwrap();
+    let index = switch.bed.switch().link("p1").unwrap().index;
+    let offloads = || switch.bed.switch().run(|| Ethtool::open()?.features(index)).unwrap();
+    let before = offloads();
+    for restart in [false, true] {
+        switch.start("--bridge br0 --hook xdp");
+        assert_ne!(offloads(), before);
+        switch.stop(Signal::SIGKILL);
+        if restart {
+            switch.start("--bridge br0 --hook xdp");
+            switch.stop(Signal::SIGTERM);
+        } else {
+            switch.fibd("--teardown").success();
+        }
+        assert_eq!(offloads(), before);
     }
 }
 

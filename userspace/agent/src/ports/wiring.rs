@@ -184,8 +184,13 @@ impl Wiring {
     fn try_unplug(&mut self, ifindex: u32) -> Result<()> {
         let link = self.netlink.link(ifindex)?;
         let ours = self.attachments.detach(ifindex, link.as_ref().map(|link| &*link.name))?;
-        let restored =
-            if ours && link.is_some() { self.restore(ifindex, |_| true) } else { Ok(()) };
+        // A bridge's port has lost its links if its agent was killed, and has only offloads noted.
+        let bridged = self.pins().remembered(ifindex).iter().all(|(note, _)| note != PROMISCUOUS);
+        let restored = if (ours || bridged) && link.is_some() {
+            self.restore(ifindex, |_| true)
+        } else {
+            Ok(())
+        };
         self.pins().forget(ifindex).and(restored)
     }
 
