@@ -20,9 +20,12 @@ fn reason(switch: &Switch) -> String {
 #[test]
 fn a_rule_stops_the_fast_path_for_as_long_as_it_is_there() {
     on_a_bridge(Hook::Tc, 3, |switch| {
-        for (family, hook) in
-            [("bridge", "forward"), ("bridge", "prerouting"), ("netdev", "ingress device p1")]
-        {
+        for (family, hook) in [
+            ("bridge", "forward"),
+            ("bridge", "prerouting"),
+            ("netdev", "ingress device p1"),
+            ("netdev", "egress device p2"),
+        ] {
             add_chain(switch, family, hook);
             eventually(true, || reason(switch).contains("guard gate"));
             assert!(!is_fast(switch));

@@ -11,6 +11,8 @@ const FAMILIES: [(&str, i32); 3] =
 /// Prerouting, forward and postrouting have these numbers in the IP and bridge families.
 const IN_TRANSIT: [u32; 3] = [0, 2, 4];
 const NETDEV_INGRESS: u32 = 0;
+/// A redirected frame skips it under tc too: `nf_skip_egress()` in net/core/dev.c.
+const NETDEV_EGRESS: u32 = 1;
 const INET_INGRESS: u32 = 5;
 
 /// What would be skipped, in words.
@@ -28,7 +30,9 @@ pub fn objection<'a>(
     };
     let direct = chains.iter().find(|chain| match (chain.family, chain.hook) {
         (NFPROTO_BRIDGE, hook) => IN_TRANSIT.contains(&hook),
-        (NFPROTO_NETDEV, NETDEV_INGRESS) | (NFPROTO_INET, INET_INGRESS) => on_a_port(chain),
+        (NFPROTO_NETDEV, NETDEV_INGRESS | NETDEV_EGRESS) | (NFPROTO_INET, INET_INGRESS) => {
+            on_a_port(chain)
+        }
         _ => false,
     });
     if let Some(chain) = direct {
