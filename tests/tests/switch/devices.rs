@@ -99,7 +99,9 @@ fn the_hosts_interface_outlives_the_agent_and_keeps_its_address() {
         let options = format!("--host-interface local0 {}", switch.port_options());
         let link = || switch.bed.switch().netlink().unwrap().link_by_name("local0").unwrap();
         let first = link().unwrap();
+        switch.ctl("port add local0").refusal(&["local0", "loop"]);
         switch.stop(Signal::SIGKILL);
+        switch.fibd(&format!("{options} --port local0")).refusal(&["local0", "loop"]);
         switch.start(&options);
         assert_eq!(link().map(|link| (link.index, link.mac)), Some((first.index, first.mac)));
         switch.stop(Signal::SIGTERM);

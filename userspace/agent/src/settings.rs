@@ -74,7 +74,18 @@ impl Settings {
         Ok(settings)
     }
 
+    /// Both ends of the host's pair on one switch would send every broadcast round for ever.
+    pub fn refuse_loop(&self, is_called: impl Fn(&str) -> bool) -> Result<()> {
+        match self.host_interface.as_deref().filter(|name| is_called(name)) {
+            Some(name) => {
+                bail!("{name} is the host interface; as a port too, it would make a loop")
+            }
+            None => Ok(()),
+        }
+    }
+
     fn check(&self) -> Result<()> {
+        self.refuse_loop(|name| self.ports.iter().any(|port| port.name == name))?;
         if let Some(bridge) = &self.bridge {
             ensure!(
                 self.ports.is_empty() && self.host_interface.is_none(),

@@ -28,6 +28,7 @@ pub async fn add(agent: &Agent, client: &Client, name: &str, hook: Option<Hook>)
         let link = state.ports.wiring.netlink.link_by_name(name)?;
         let link = link.with_context(|| format!("{}: no such interface", name.escape_debug()))?;
         ensure!(state.ports.of_interface(link.index).is_none(), "{} is a port already", link.name);
+        agent.settings.refuse_loop(|host| link.is_called(host))?;
         link.unfit_as_port().map_or(Ok(()), |reason| Err(anyhow::anyhow!(reason)))?;
         let known = [name, &link.name].into_iter().find_map(|name| state.ports.find(name).ok());
         Ok((link, known))
