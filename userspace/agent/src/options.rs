@@ -105,7 +105,7 @@ pub struct Options {
     pub fpga: Option<Target>,
 
     /// Accelerate an existing Linux bridge instead of owning ports. VLANs and ageing are then its
-    #[arg(long, value_name = "BR")]
+    #[arg(long, value_name = "BR", conflicts_with_all = ["port", "host_interface"])]
     pub bridge: Option<String>,
 
     /// Accelerate the bridge even where that takes frames past its firewall
