@@ -3,7 +3,7 @@
 //! A generator gives each frame a random source and destination, and tail-calls its subject: the
 //! shipped program, the same decision over a hash map, or a program that does nothing.
 
-use std::{fs, path::PathBuf, time::Instant};
+use std::{fs, path::PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use aya::{
@@ -106,6 +106,8 @@ fn measure(entries: usize, rounds: usize, exit: u32) -> Result<Row> {
     let count = |counter| maps.counters(PORTS[0]).get(counter);
     let times = interleave(rounds, subjects.len(), |subject| {
         slot.set(0, subjects[subject].fd()?, 0)?;
+        // The last subject has filled the caches with its own table.
+        time_frames(peer("generate")?, entries / 2)?;
         let before = count(Counter::Forwarded);
         let time = time_frames(peer("generate")?, entries / 2)?;
         let hits = count(Counter::Forwarded) - before;
@@ -141,17 +143,17 @@ fn load_peers(object: &[u8], entries: usize) -> Result<Ebpf> {
     Ok(peers)
 }
 
-/// Nanoseconds for each frame. The kernel's own figure is rounded to whole ones.
+/// Whole nanoseconds for each frame, by the kernel's clock. The call as a whole also waits for RCU.
 fn time_frames(generator: &Xdp, pairs: usize) -> Result<f64> {
     let mut frame = [0; 60];
     frame[12..14].copy_from_slice(&xorfib_testbed::ETHER_TYPE.to_be_bytes());
     frame[16..24].copy_from_slice(&fastrand::u64(..).to_ne_bytes());
     frame[24..32].copy_from_slice(&(pairs as u64).to_ne_bytes());
-    let start = Instant::now();
     let options = TestRunOptions { data_in: Some(&frame), repeat: FRAMES, ..TestRunOptions::new() };
-    let verdict = generator.test_run(options)?.return_value;
+    let result = generator.test_run(options)?;
+    let verdict = result.return_value;
     ensure!(verdict == XDP_REDIRECT, "the program's verdict was {verdict}, not a redirect");
-    Ok(start.elapsed().as_secs_f64() * 1e9 / f64::from(FRAMES))
+    Ok(result.duration.as_nanos() as f64)
 }
 
 fn table(rows: &[Row]) -> String {
@@ -163,7 +165,7 @@ fn table(rows: &[Row]) -> String {
     for row in rows {
         let [hash, wide, narrow] = net_costs(row);
         text += &format!(
-            "{:>10} {hash:>9.1} {wide:>9.1} {narrow:>9.1}  {:<24}{}\n",
+            "{:>10} {hash:>9.0} {wide:>9.0} {narrow:>9.0}  {:<24}{}\n",
             row.entries, row.speedup, row.speedup_16_bit
         );
     }
