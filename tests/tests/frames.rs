@@ -182,6 +182,27 @@ fn a_chatty_new_source_is_reported_once_in_a_while() {
     assert!(reports.iter().all(|&report| report == (Key::new(host(9), None), 0)));
 }
 
+/// A fingerprint mixes a key with the time, and both count upwards.
+#[test]
+fn sequential_sources_that_move_are_all_reported_as_time_passes() {
+    let Some(fixture) = Fixture::new(false, 32) else { return };
+    let elsewhere =
+        (0x100..0x200).map(|number| (Key::new(host(number), None), Code::new(PortId(2), false).0));
+    let cells = xorfib::Table::build(Config::new(0x100, 32), elsewhere).unwrap();
+    let table =
+        Table::load(&fixture.maps, cells.values().geometry(), cells.values().as_bytes()).unwrap();
+    let mut reports = fixture.maps.reports().unwrap();
+    for turn in 0..8 {
+        for number in (0x100 + turn..0x200).step_by(8) {
+            let frame = Frame::new(host(1), host(number)).build();
+            let options = TestRunOptions { data_in: Some(&frame), ..TestRunOptions::new() };
+            fixture.namespace.run(|| anyhow::Ok(table.tc()?.test_run(options)?)).unwrap();
+        }
+        assert_eq!(reports.by_ref().count(), 32, "turn {turn}");
+        std::thread::sleep(std::time::Duration::from_millis(17));
+    }
+}
+
 /// Makes only the first few stores, as an agent that is then killed.
 struct Doomed<'a, W>(&'a mut W, usize);
 

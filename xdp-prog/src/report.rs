@@ -40,7 +40,8 @@ pub fn report(key: Key, port: u64, code: u64) {
     let window = (now >> WINDOW_SHIFT).wrapping_add(ports::state().get(state::EPOCH) << 40);
     // The slot holds a fingerprint of the key and window, one of the last report, and a count.
     // CPUs race on it, which at worst repeats a report.
-    let who = Hash::of(key.0, slot!(Seed) ^ window).0;
+    // The window is hashed first, or the next address in the next window would look the same.
+    let who = Hash::of(key.0, Hash::of(window, slot!(Seed)).0).0;
     let what = Hash::of(code << 16 | port, who).0;
     let slot = state::RECENT + who as usize % state::RECENT_SLOTS;
     let stamp = who & !0xffff_ffff | what & 0xffff_ff00;
