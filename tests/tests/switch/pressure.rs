@@ -112,5 +112,13 @@ fn a_flapping_address_is_named_once_in_a_while_and_starves_nobody() {
         let logged = (switch.log().lines().count() - quiet) as u64;
         assert!(logged <= 10 + start.elapsed().as_secs(), "{logged} lines");
         switch.learn(4, flapper);
+        eventually(true, || {
+            [3, 2].into_iter().for_each(|host| switch.learn(host, mac(1, 1)));
+            switch.log().contains(&mac(1, 1).to_string())
+        });
+        assert!(
+            switch.log().matches(&flapper.to_string()).count() as u64
+                <= 1 + start.elapsed().as_secs() / 10
+        );
     });
 }

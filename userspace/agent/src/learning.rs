@@ -1,6 +1,7 @@
 //! Passing reports and the time to the switch.
 
 use std::{
+    collections::HashMap,
     future::pending,
     sync::{
         Arc,
@@ -30,6 +31,8 @@ const BATCH: usize = 512;
 /// A report that finds the ring empty costs the forwarding CPU an interrupt. After this many in a
 /// millisecond, reports are left to gather for the next.
 const MAX_WAKES: u32 = 8;
+const FLAP_QUIET: Millis = 10_000;
+const MAX_FLAPS: usize = 64;
 const NIC_QUEUE: usize = 65_536;
 const LONGEST_SLEEP: Millis = 250;
 
@@ -43,6 +46,8 @@ pub struct Tally {
     recent: LocalHistogram,
     /// Every report up to this time has been seen.
     heard_until: Millis,
+    /// The flapping addresses that were lately named, and when.
+    flaps: HashMap<Key, Millis>,
 }
 
 impl Tally {
@@ -50,7 +55,26 @@ impl Tally {
         let help = "From a new or moved source's frame to its entry being live";
         let options = HistogramOpts::new("xorfib_learning_latency_seconds", help);
         let latency = Histogram::with_opts(options.buckets(exponential_buckets(8e-6, 2.0, 18)?))?;
-        Ok(Self { learned: 0, moved: 0, recent: latency.local(), latency, heard_until: 0 })
+        Ok(Self {
+            learned: 0,
+            moved: 0,
+            recent: latency.local(),
+            latency,
+            heard_until: 0,
+            flaps: HashMap::new(),
+        })
+    }
+
+    /// One address must not use up the log's rate limit, and so hide another.
+    fn is_new_flap(&mut self, key: Key, now: Millis) -> bool {
+        if self.flaps.get(&key).is_some_and(|&named| now < named + FLAP_QUIET) {
+            return false;
+        }
+        if self.flaps.len() == MAX_FLAPS {
+            self.flaps.clear();
+        }
+        self.flaps.insert(key, now);
+        true
     }
 }
 
@@ -92,7 +116,7 @@ impl State {
             Sighting::Learned => self.tally.learned += 1,
             Sighting::Moved { from, flapping } => {
                 self.tally.moved += 1;
-                if flapping {
+                if flapping && self.tally.is_new_flap(key, now) {
                     let (from, to) = (self.ports.name(from), self.ports.name(id));
                     warn!(address = %key, from, to, "an address flaps between two ports; is there a loop?");
                 }
