@@ -90,7 +90,6 @@ pub fn run(options: &Options, json: bool) -> Result<()> {
         run.at_size(index == 0)?;
     }
     if run.wants(Measure::Learning) {
-        run.entries = 0;
         run.learning()?;
     }
     if json { output::print_json(&run.rows) } else { Ok(()) }
@@ -233,13 +232,15 @@ impl Run<'_> {
             .filter(|it| matches!(it, Subject::Tc(32) | Subject::Xdp(32)))
         {
             let rig = Rig::new(subject, 2)?;
-            self.add(
-                Measure::Learning,
-                &rig,
-                learning::rate(&rig, time * 15)?,
-                "k addresses/s",
-                None,
-            )?;
+            let rate = learning::rate(&rig, time * 15)?;
+            thread::sleep(time * 5);
+            self.entries = rig.status("entries")? as usize;
+            self.add(Measure::Learning, &rig, rate, "k addresses/s", None)?;
+            self.add(Measure::Learning, &rig, rig.resident_megabytes()?, "MB resident", None)?;
+            drop(rig);
+            // The kernel takes namespaces and their entries apart in the background.
+            thread::sleep(time * 10);
+            self.entries = 0;
             let rig = Rig::new(subject, 2)?;
             let delays =
                 learning::latencies(&rig, (self.options.milliseconds as u64 * 5).min(1000))?;
