@@ -144,3 +144,28 @@ fn a_damaged_or_newer_store_is_refused_by_name_and_left_untouched() {
         assert_eq!(switch.reach_all(1, group(1, 5000)), [[2]]);
     });
 }
+
+/// The file was written by the first agent that had this format. Never write it again.
+#[test]
+fn a_store_of_version_1_opens_whole() {
+    let Some(switch) = Switch::stopped(Hook::Tc, 3) else { return };
+    let folder = switch.bed.path(STATE_DIR);
+    fs::create_dir(&folder).unwrap();
+    fs::write(folder.join("fib.db"), include_bytes!("store-version-1.db")).unwrap();
+    switch.start("--vlan-aware --port p1 --port p2 --host-interface own");
+    let entries =
+        "02:01:00:00:00:00 dev p3 vlan 11 static\n02:01:00:00:00:01 dev p2 vlan 1 dynamic\n";
+    assert_eq!(switch.ctl("show").success(), entries);
+    let port = switch.port("p3");
+    assert!(
+        port["flood"] == false && port["isolated"] == true && port["max_learned"] == 9,
+        "{port}"
+    );
+    assert_eq!(switch.send(1, Frame::new(Mac::BROADCAST, host_mac(1)).tag(11)), [3]);
+    assert_eq!(switch.reach(3, Mac::BROADCAST), [1]);
+    assert_eq!(
+        switch.bed.switch().link("own").unwrap().mac.unwrap().to_string(),
+        "PVID
+aa:9f:fc:29:7f:61"
+    );
+}
