@@ -165,7 +165,6 @@ fn a_store_of_version_1_opens_whole() {
     assert_eq!(switch.reach(3, Mac::BROADCAST), [1]);
     assert_eq!(
         switch.bed.switch().link("own").unwrap().mac.unwrap().to_string(),
-        "PVID
-aa:9f:fc:29:7f:61"
+        "aa:9f:fc:29:7f:61"
     );
 }

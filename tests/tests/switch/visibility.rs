@@ -51,7 +51,9 @@ fn frames_that_xdp_cannot_send_are_delivered_or_counted() {
     switch.start("--hook xdp --port p1 --port p2");
     switch.load([(mac(1, 0), 2)]);
     let delivered = switch.sweep(1, [Frame::new(mac(1, 0), host_mac(1)); 5]).concat().len();
-    assert!(delivered as u64 + counter(&switch, "p2", "send_failed") >= 5);
+    // Before Linux 6.3 the agent cannot tell, and it is the driver that counts them.
+    let lost = counter(&switch, "p2", "send_failed") + counter(&switch, "p2", "device");
+    assert!(delivered as u64 + lost >= 5);
 }
 
 #[test]
