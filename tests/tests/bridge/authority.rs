@@ -53,7 +53,11 @@ fn sigterm_does_not_cut_an_import_short() {
             let begun = format!("bridge fdb get {} br br0", mac(1, 0));
             while switch.try_run(&begun).code != Some(0) && !import.is_finished() {}
             switch.stop(Signal::SIGTERM);
-            assert_eq!(switch.run("bridge fdb show br br0").matches("static").count(), ROWS);
+            // A kernel that can filter VLANs keeps each a second time, in VLAN 1.
+            let listing = switch.run("bridge fdb show br br0");
+            let rows =
+                listing.lines().filter(|row| row.contains("static") && !row.contains("vlan"));
+            assert_eq!(rows.count(), ROWS);
             import.join().unwrap().success();
         });
     });
