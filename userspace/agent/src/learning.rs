@@ -127,7 +127,7 @@ impl State {
     }
 
     /// A piece of the ageing sweep. Says whether more is due at once.
-    pub fn sweep(&mut self) -> bool {
+    fn sweep(&mut self) -> bool {
         let now = now();
         for (id, port) in self.ports.iter_mut() {
             let lost = self.fib.maps.counters(id).get(Counter::ReportsLost);
@@ -157,12 +157,17 @@ pub async fn from_kernel(agent: &Agent) -> Result<()> {
     }
 }
 
+/// Does all of the sweep that is due, with turns for the other tasks in between.
+pub async fn sweep(agent: &Agent) {
+    while agent.with(State::sweep) {
+        yield_now().await;
+    }
+}
+
 pub async fn age(agent: &Agent) -> Result<()> {
     loop {
         agent.with(State::read_reports);
-        while agent.with(State::sweep) {
-            yield_now().await;
-        }
+        sweep(agent).await;
         let interval = agent.with(|state| {
             state.fib.flush_trace();
             state.switch.step_interval().min(LONGEST_SLEEP)

@@ -89,7 +89,7 @@ fn table(reports: &[Report]) -> String {
         let mut head = format!("{verdict:<5}{:<15}", report.name);
         for finding in &report.findings {
             // An interface's name may hold control characters.
-            text += &format!("{head:<20} {finding}").replace(char::is_control, " ");
+            text += &crate::output::printable(&format!("{head:<20} {finding}"));
             text.push('\n');
             head.clear();
         }

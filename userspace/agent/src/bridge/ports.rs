@@ -41,8 +41,7 @@ impl State {
 
         let present: HashSet<_> = members.iter().map(|(_, link)| link.index).collect();
         for (_, id) in follower.members.extract_if(|index, _| !present.contains(index)) {
-            self.bypass(id, Some("it has left the bridge".into()));
-            self.unbind(id);
+            self.release(id);
         }
         for (port, link) in members {
             let Some(id) = self.number(follower, &link) else { continue };
@@ -101,8 +100,7 @@ impl State {
             if !replaced {
                 return Some(id);
             }
-            self.bypass(id, Some("it has left the bridge".into()));
-            self.unbind(id);
+            self.release(id);
             follower.members.remove(&link.index);
         }
         let bits = self.fib.sizing.cell_bits;
@@ -123,6 +121,12 @@ impl State {
             self.bypass(id, Some(format!("{error:#}")));
         }
         Some(id)
+    }
+
+    /// Lets go of a port that has left. It keeps its number until [`Self::free_numbers`].
+    fn release(&mut self, id: PortId) {
+        self.bypass(id, Some("it has left the bridge".into()));
+        self.unbind(id);
     }
 
     /// With a reason, leaves the port's frames to the bridge; with none, takes them.

@@ -177,8 +177,6 @@ async fn configure(
         state.fib.maps.forget_reports();
     });
     // What it learned in VLANs that it has left goes now.
-    while agent.with(State::sweep) {
-        tokio::task::yield_now().await;
-    }
+    crate::learning::sweep(agent).await;
     Ok(())
 }

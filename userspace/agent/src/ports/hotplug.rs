@@ -35,9 +35,7 @@ pub async fn follow(agent: &Agent) -> Result<()> {
             }
         }
         agent.with(State::read_links);
-        while agent.with(State::sweep) {
-            tokio::task::yield_now().await;
-        }
+        crate::learning::sweep(agent).await;
     }
 }
 

@@ -87,9 +87,10 @@ pub async fn commit(
 /// Writes `changes` after what is waiting. The caller holds `agent.commands`.
 async fn write(agent: &Agent, mut changes: Transaction) -> Result<()> {
     let mut store = agent.store.lock().await;
-    let overflowed =
-        agent.with(|state| state.unsaved.as_mut().map(|u| mem::take(&mut u.overflowed)));
-    changes.afresh |= overflowed == Some(true);
+    let overflowed = agent.with(|state| {
+        state.unsaved.as_mut().is_some_and(|unsaved| mem::take(&mut unsaved.overflowed))
+    });
+    changes.afresh |= overflowed;
     if changes.afresh {
         // Entries that change meanwhile have waiting records, which follow the copy.
         let (mut all, mut pace) = (Records::default(), Pace::default());
@@ -99,7 +100,7 @@ async fn write(agent: &Agent, mut changes: Transaction) -> Result<()> {
         changes.records.insert(0, all);
     }
     let outcome = write_with_unsaved(agent, &mut store, changes).await;
-    if outcome.is_err() && overflowed == Some(true) {
+    if outcome.is_err() && overflowed {
         agent.with(|state| state.unsaved.iter_mut().for_each(|unsaved| unsaved.overflowed = true));
     }
     outcome
