@@ -106,10 +106,7 @@ pub fn figure(number: f64) -> String {
 
 /// With commas between the thousands.
 pub fn grouped(number: u64) -> String {
-    match number {
-        0..1000 => number.to_string(),
-        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
-    }
+    indicatif::HumanCount(number).to_string()
 }
 
 pub fn duration(ns: f64) -> String {
