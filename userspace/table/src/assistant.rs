@@ -1,303 +1,197 @@
-//! The assistant table: every key once, and for each cell a list of the keys that read it.
-//!
-//! The lists run through the entries themselves, and double as the index by which a key is found.
+//! The writer's half of a table: the keys, and no cells.
 
-use std::borrow::Borrow;
+use std::{borrow::Borrow, fmt};
 
-use crate::{Error, Geometry, TableKey, memory};
+use crate::{
+    Config, Error, Geometry, TableKey,
+    graph::{Graph, Id},
+    memory, peel,
+    search::Search,
+    values::fit,
+};
 
-const ID_BITS: u32 = 28;
-pub(crate) const MAX_KEYS: usize = (1 << ID_BITS) - 1;
-
-/// An entry's position, counted from one so that zeroed memory holds empty lists.
-pub(crate) type Id = u32;
-
-/// A count of keys above an [`Id`], in one word so that one cache miss fetches both.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Tally(pub u32);
-
-impl Tally {
-    /// Stands for this count and all higher ones.
-    pub const MANY: u32 = u32::MAX >> ID_BITS;
-
-    #[inline(always)]
-    pub fn new(count: u32, id: Id) -> Self {
-        Self(count.min(Self::MANY) << ID_BITS | id)
-    }
-
-    #[inline(always)]
-    pub fn count(self) -> u32 {
-        self.0 >> ID_BITS
-    }
-
-    #[inline(always)]
-    pub fn id(self) -> Id {
-        self.0 & MAX_KEYS as u32
-    }
-}
-
+/// Knows the keys of a table whose cells are kept elsewhere, and says which cells to write.
+///
+/// The keys lie in a dense array, each with a `word` that is the caller's. Only
+/// [`swap_remove`](Self::swap_remove) moves one, so positions can index arrays of your own. An
+/// 8-byte key takes 24 bytes in all, and a cell at most 5. Address space is reserved for a tenth
+/// more keys than the capacity.
+///
+/// ```
+/// use xorfib::{Assistant, Config};
+///
+/// let (mut assistant, mut bytes) = Assistant::build(Config::new(100, 8), [(1_u64, 10)], |w| w)?;
+/// let geometry = assistant.geometry();
+///
+/// let delta = geometry.lookup(&bytes, 2) ^ 20;
+/// for &cell in assistant.push(2, 20)? {
+///     let flipped = geometry.read(&bytes, cell) ^ delta;
+///     geometry.write(&mut bytes, cell, flipped);
+/// }
+///
+/// assert_eq!([1, 2].map(|key| geometry.lookup(&bytes, key)), [10, 20]);
+/// # Ok::<(), xorfib::Error>(())
+/// ```
 #[derive(Clone)]
-pub(crate) struct Entry<K> {
-    pub key: K,
-    pub value: u32,
-    /// The next key in this key's cell of each array.
-    pub next: [Id; 3],
-}
-
-#[derive(Clone)]
-pub(crate) struct Assistant<K> {
-    pub geometry: Geometry,
-    pub entries: Vec<Entry<K>>,
-    /// For each cell, a [`Tally`] of its list's length and first key.
-    heads: Vec<u32>,
+pub struct Assistant<K> {
+    pub(crate) graph: Graph<K>,
+    pub(crate) search: Search,
+    capacity: usize,
 }
 
 impl<K: TableKey> Assistant<K> {
-    pub fn new(geometry: Geometry, capacity: usize) -> Result<Self, Error> {
-        let entries = memory::reserved(capacity)?;
-        Ok(Self { geometry, entries, heads: memory::zeroed(geometry.cell_count())? })
+    /// An assistant with no keys. Any cells of its geometry suit it.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Config::geometry`], and [`Error::OutOfMemory`].
+    pub fn new(config: Config) -> Result<Self, Error> {
+        let graph = Graph::new(config.geometry()?, config.capacity)?;
+        Ok(Self { graph, search: Search::default(), capacity: config.capacity })
     }
 
-    pub fn bytes(&self) -> usize {
-        self.entries.capacity() * size_of::<Entry<K>>() + size_of_val(&*self.heads)
+    /// An assistant of `entries`, in their order, and the packed cells in which each key reads the
+    /// `value` of its word. A repeated key keeps its first position and its last word.
+    ///
+    /// If the configured seed does not suit the keys, a few that follow from it are tried, so
+    /// read the seed from [`Self::geometry`].
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Self::new`], [`Error::ValueTooWide`], and [`Error::Overfull`].
+    pub fn build(
+        config: Config,
+        entries: impl IntoIterator<Item = (K, u32)>,
+        value: impl Fn(u32) -> u32,
+    ) -> Result<(Self, Vec<u8>), Error> {
+        let mut assistant = Self::new(config)?;
+        let graph = &mut assistant.graph;
+        let geometry = graph.geometry;
+        let mut bytes = memory::zeroed(geometry.byte_len())?;
+        let checked = |(key, word)| fit(geometry, value(word)).map(|_| (key, word));
+        let mut entries = entries.into_iter().fuse().map(checked);
+        // Repeated keys are rare, and peeling shows them up, so they are not looked for here.
+        graph.push_all(entries.by_ref().take(config.capacity), |_, _| ())?;
+        // Past the capacity they are, or they could take any amount of memory.
+        for entry in entries {
+            let (key, word) = entry?;
+            let cells = graph.cells(&key);
+            match graph.find(&key, cells) {
+                Some(id) => graph.entry_mut(id).word = word,
+                None => drop(graph.push(key, word, cells)?),
+            }
+        }
+        peel::solve(graph, &mut bytes, &value)?;
+        Ok((assistant, bytes))
     }
 
-    #[inline(always)]
-    pub fn cells<Q: TableKey + ?Sized>(&self, key: &Q) -> [u32; 3] {
-        self.geometry.cells(self.geometry.hash(key.digest(self.geometry.seed)))
+    /// The table's shape and seed.
+    #[inline]
+    pub fn geometry(&self) -> Geometry {
+        self.graph.geometry
     }
 
-    #[inline(always)]
-    pub fn head(&self, cell: u32) -> Tally {
-        Tally(self.heads[cell as usize])
+    /// The number of keys.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.graph.entries.len()
     }
 
-    /// The count of the cell that the fewest keys read, and that cell.
-    #[inline(always)]
-    pub fn lightest(&self, cells: [u32; 3]) -> (u32, u32) {
-        let [a, b, c] =
-            cells.map(|cell| u64::from(self.head(cell).count()) << 32 | u64::from(cell));
-        let lightest = a.min(b).min(c);
-        ((lightest >> 32) as u32, lightest as u32)
+    /// Whether there are no keys.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
     }
 
-    #[inline(always)]
-    pub fn entry(&self, id: Id) -> &Entry<K> {
-        &self.entries[id as usize - 1]
+    /// The number of keys that the table was sized for.
+    #[inline]
+    pub fn capacity(&self) -> usize {
+        self.capacity
     }
 
-    #[inline(always)]
-    pub fn entry_mut(&mut self, id: Id) -> &mut Entry<K> {
-        &mut self.entries[id as usize - 1]
-    }
-
-    #[inline(always)]
-    pub fn prefetch_head(&self, cell: u32) {
-        memory::prefetch(&self.heads, cell as usize);
-    }
-
-    #[inline(always)]
-    pub fn prefetch_entry(&self, id: Id) {
-        memory::prefetch(&self.entries, (id as usize).wrapping_sub(1));
-    }
-
-    /// The keys from `first` on, in a list of a cell of `array`.
-    #[inline(always)]
-    pub fn list(&self, array: usize, first: Id) -> impl Iterator<Item = (Id, &Entry<K>)> {
-        let mut next = first;
-        std::iter::from_fn(move || {
-            let entry = self.entries.get((next as usize).wrapping_sub(1))?;
-            Some((std::mem::replace(&mut next, entry.next[array]), entry))
-        })
-    }
-
-    /// Looks for `key` in the shortest list of its `cells`, which for a new key is mostly empty.
-    #[inline(always)]
-    pub fn find<Q: Eq + ?Sized>(&self, key: &Q, cells: [u32; 3]) -> Option<Id>
+    /// Where `key` is, if it is stored.
+    #[inline]
+    pub fn position<Q>(&self, key: &Q) -> Option<usize>
     where
         K: Borrow<Q>,
+        Q: TableKey + ?Sized,
     {
-        let [a, b, c] = cells.map(|cell| self.head(cell));
-        let shortest = a.min(b).min(c);
-        let array = usize::from(shortest != a) << usize::from(shortest != b);
-        self.list(array, shortest.id()).find(|(_, it)| it.key.borrow() == key).map(|(id, _)| id)
+        self.graph.find(key, self.graph.cells(key)).map(|id| id as usize - 1)
     }
 
-    /// Adds a key, without looking whether it is stored already.
+    /// The key at `position`, and its word.
+    #[inline]
+    pub fn get(&self, position: usize) -> Option<(&K, u32)> {
+        self.graph.entries.get(position).map(|entry| (&entry.key, entry.word))
+    }
+
+    /// Replaces the word at `position`.
+    ///
+    /// # Panics
+    ///
+    /// If `position` is past the last key.
+    #[inline]
+    pub fn set(&mut self, position: usize, word: u32) {
+        self.graph.entries[position].word = word;
+    }
+
+    /// Stores a new key, last, and returns the cells that [`Self::search`] would.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoRoom`], also for a key that is stored already, and [`Error::OutOfMemory`].
+    #[inline]
+    pub fn push(&mut self, key: K, word: u32) -> Result<&[u32], Error> {
+        let cells = self.graph.cells(&key);
+        self.push_at(key, word, cells)
+    }
+
+    /// [`Self::push`], for a caller that has the key's `cells`.
     #[inline(always)]
-    pub fn push(&mut self, key: K, value: u32, cells: [u32; 3]) -> Result<Id, Error> {
-        self.make_room()?;
-        let id = self.entries.len() as Id + 1;
-        let next = self.link(id, cells);
-        self.entries.push(Entry { key, value, next });
-        Ok(id)
+    pub(crate) fn push_at(&mut self, key: K, word: u32, cells: [u32; 3]) -> Result<&[u32], Error> {
+        let id = self.graph.push(key, word, cells)?;
+        let found = self.search.run(&self.graph, id, cells);
+        found.inspect_err(|_| self.graph.truncate(id as usize - 1))
     }
 
-    /// Pushes `entries` up to the first error. `linking` sees each key's cells just before the
-    /// key joins them.
-    #[inline(always)]
-    pub fn push_all(
-        &mut self,
-        mut entries: impl Iterator<Item = Result<(K, u32), Error>>,
-        mut linking: impl FnMut(&Self, [u32; 3]),
-    ) -> Result<(), Error> {
-        let mut linked = self.entries.len();
-        loop {
-            // While the heads are on their way, an entry keeps its cells in place of its links.
-            let outcome = entries.by_ref().take(memory::AHEAD).try_for_each(|entry| {
-                let (key, value) = entry?;
-                self.make_room()?;
-                let next = self.cells(&key);
-                next.into_iter().for_each(|cell| self.prefetch_head(cell));
-                self.entries.push(Entry { key, value, next });
-                Ok(())
-            });
-            let len = self.entries.len();
-            let last = outcome.is_err() || len < linked + memory::AHEAD;
-            for at in linked..len {
-                let cells = self.entries[at].next;
-                linking(self, cells);
-                self.entries[at].next = self.link(at as Id + 1, cells);
-            }
-            if last {
-                return outcome;
-            }
-            linked = len;
-        }
+    /// Cells which, if one delta is XORed into each, change the lookup of the key at `position`
+    /// by that delta, and that of no other stored key. They are distinct, and number from one to
+    /// [`MAX_PATCH_CELLS`](crate::MAX_PATCH_CELLS).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoRoom`], and [`Error::NotFound`] if `position` is past the last key.
+    #[inline]
+    pub fn search(&mut self, position: usize) -> Result<&[u32], Error> {
+        let (id, cells) = self.locate(position).ok_or(Error::NotFound)?;
+        self.search.run(&self.graph, id, cells)
     }
 
-    #[inline(always)]
-    fn make_room(&mut self) -> Result<(), Error> {
-        if self.entries.len() < self.entries.capacity().min(MAX_KEYS) {
-            Ok(())
-        } else {
-            self.grow()
-        }
+    /// Forgets the key at `position`, which the last key then takes. No cell has to change.
+    pub fn swap_remove(&mut self, position: usize) -> Option<(K, u32)> {
+        let (id, cells) = self.locate(position)?;
+        let entry = self.graph.swap_remove(id, cells);
+        Some((entry.key, entry.word))
     }
 
-    #[cold]
-    fn grow(&mut self) -> Result<(), Error> {
-        let len = self.entries.len();
-        if len == MAX_KEYS {
-            return Err(Error::Capacity(len + 1));
-        }
-        // The cells leave little room past the capacity, so doubling would be waste.
-        self.entries.try_reserve_exact(len / 8 + 16).map_err(|_| Error::OutOfMemory)
-    }
-
-    /// Puts `id` first in the lists of `cells`, and returns what follows it in each.
-    #[inline(always)]
-    fn link(&mut self, id: Id, cells: [u32; 3]) -> [Id; 3] {
-        cells.map(|cell| {
-            let head = self.head(cell);
-            self.heads[cell as usize] = Tally::new(head.count() + 1, id).0;
-            head.id()
-        })
-    }
-
-    /// Starts to load the first two keys in each of `cells`, so that walks along their lists
-    /// wait for memory together and not in turn.
-    #[inline(always)]
-    pub fn prefetch_lists(&self, cells: [u32; 3]) {
-        for (array, cell) in cells.into_iter().enumerate() {
-            let first = (self.head(cell).id() as usize).saturating_sub(1);
-            self.prefetch_entry(self.entries.get(first).map_or(0, |entry| entry.next[array]));
-        }
-    }
-
-    /// Takes out `key`, if it is stored. The last entry moves into its place.
-    pub fn remove<Q: TableKey + ?Sized>(&mut self, key: &Q) -> Option<Entry<K>>
-    where
-        K: Borrow<Q>,
-    {
-        let last = self.entries.len() as Id;
-        let (cells, moved) = (self.cells(key), self.cells(&self.entries.last()?.key));
-        self.prefetch_lists(cells);
-        self.prefetch_lists(moved);
-        let id = self.find(key, cells)?;
-        self.unlink(id, cells);
-        if id != last {
-            for (array, cell) in moved.into_iter().enumerate() {
-                self.redirect(array, cell, last, id);
-            }
-        }
-        Some(self.entries.swap_remove(id as usize - 1))
-    }
-
-    /// Takes out the newest keys, until `len` are left.
-    pub fn truncate(&mut self, len: usize) {
-        for id in (len as Id + 1..=self.entries.len() as Id).rev() {
-            self.unlink(id, self.cells(&self.entry(id).key));
-        }
-        self.entries.truncate(len);
+    /// Starts to load what an operation on `key` reads first. Call it about eight keys ahead.
+    #[inline]
+    pub fn prefetch(&self, key: &K) {
+        self.graph.cells(key).into_iter().for_each(|cell| self.graph.prefetch_head(cell));
     }
 
     #[inline(always)]
-    fn unlink(&mut self, id: Id, cells: [u32; 3]) {
-        for (array, cell) in cells.into_iter().enumerate() {
-            self.redirect(array, cell, id, self.entry(id).next[array]);
-            let head = self.head(cell);
-            let count = match head.count() {
-                Tally::MANY => {
-                    self.list(array, head.id()).take(Tally::MANY as usize).count() as u32
-                }
-                count => count - 1,
-            };
-            self.heads[cell as usize] = Tally::new(count, head.id()).0;
-        }
-    }
-
-    /// Makes the link that leads to `from`, in the list of `cell`, lead to `to`.
-    #[inline(always)]
-    fn redirect(&mut self, array: usize, cell: u32, from: Id, to: Id) {
-        let head = self.head(cell);
-        if head.id() == from {
-            self.heads[cell as usize] = Tally::new(head.count(), to).0;
-            return;
-        }
-        let mut before = head.id();
-        while self.entry(before).next[array] != from {
-            before = self.entry(before).next[array];
-        }
-        self.entry_mut(before).next[array] = to;
-    }
-
-    /// Files every key again, under `seed`. A repeated key is kept once, with its last value.
-    pub fn refile(&mut self, seed: u64) {
-        self.geometry.seed = seed;
-        self.heads.fill(0);
-        let mut kept = 0;
-        for at in 0..self.entries.len() {
-            let Entry { ref key, value, .. } = self.entries[at];
-            let cells = self.cells(key);
-            if let Some(id) = self.find(key, cells) {
-                self.entry_mut(id).value = value;
-            } else {
-                self.entries.swap(kept, at);
-                kept += 1;
-                self.entries[kept - 1].next = self.link(kept as Id, cells);
-            }
-        }
-        self.entries.truncate(kept);
+    fn locate(&self, position: usize) -> Option<(Id, [u32; 3])> {
+        self.get(position).map(|(key, _)| (position as Id + 1, self.graph.cells(key)))
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn lists_longer_than_a_tally_counts_stay_exact() {
-        let geometry = Geometry { seed: 0, segment: 1, bits: 8 };
-        let cells = [0, 1, 2];
-        let mut assistant = Assistant::new(geometry, 0).unwrap();
-        for key in 0..40_u32 {
-            assistant.push(key, key, cells).unwrap();
-        }
-        for (key, left) in (0..40_u32).map(|i| i * 7 % 40).zip((0..40).rev()) {
-            assert_eq!(assistant.remove(&key).unwrap().value, key);
-            assert_eq!(assistant.find(&key, cells), None);
-            assert_eq!(cells.map(|cell| assistant.head(cell).count()), [left.min(Tally::MANY); 3]);
-        }
+impl<K: TableKey> fmt::Debug for Assistant<K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Assistant")
+            .field("len", &self.len())
+            .field("capacity", &self.capacity)
+            .field("geometry", &self.geometry())
+            .finish_non_exhaustive()
     }
 }

@@ -15,10 +15,10 @@ use std::{
 
 use crate::{
     BatchError, Patch, Table, TableKey, Values,
-    assistant::{Assistant, Id},
+    graph::{Graph, Id},
     memory::AHEAD,
     search::Search,
-    table::fit,
+    values::fit,
 };
 
 /// Searches that one thread takes in turn, so that their cache misses overlap.
@@ -66,37 +66,38 @@ impl<K: TableKey + Clone + Sync> Table<K> {
         mut patched: impl FnMut(Patch<'_>),
     ) -> Result<(), BatchError> {
         let most = if threads.get() == 1 { CHUNK } else { THREADED_CHUNK };
-        let size = (self.assistant.geometry.cell_count() / CELLS_PER_CHUNK_KEY).clamp(1, most);
+        let size =
+            (self.assistant.graph.geometry.cell_count() / CELLS_PER_CHUNK_KEY).clamp(1, most);
         let mut lanes: [Search; LANES] = Default::default();
         let mut waiting = Chunk::default();
         for (start, entries) in (0..).step_by(size).zip(entries.chunks(size)) {
             let mut chunk = self.link(entries);
-            let Self { assistant, bytes, .. } = self;
+            let (graph, bytes) = (&mut self.assistant.graph, &mut self.bytes);
             // The others start on this chunk while the calling thread writes the one before.
-            let write = || waiting.write(assistant, bytes, &mut patched);
-            chunk.search(assistant, threads.get(), &mut lanes, write);
+            let write = || waiting.write(graph, bytes, &mut patched);
+            chunk.search(graph, threads.get(), &mut lanes, write);
             let done = chunk.own_cells.len();
             if done < entries.len() {
                 // A key is stored already, or is refused. Single inserts sort that out.
-                assistant.truncate(chunk.before + done);
-                std::mem::take(&mut chunk).write(assistant, bytes, &mut patched);
+                graph.truncate(chunk.before + done);
+                std::mem::take(&mut chunk).write(graph, bytes, &mut patched);
                 self.insert_each(&entries[done..], start + done, &mut patched)?;
             }
             waiting = chunk;
         }
-        waiting.write(&self.assistant, &mut self.bytes, &mut patched);
+        waiting.write(&self.assistant.graph, &mut self.bytes, &mut patched);
         Ok(())
     }
 
     /// Puts `entries` into the assistant, up to the first that it cannot take.
     fn link(&mut self, entries: &[(K, u32)]) -> Chunk {
         let before = self.len();
-        let geometry = self.assistant.geometry;
+        let geometry = self.assistant.graph.geometry;
         let mut own_cells = Vec::with_capacity(entries.len());
         let checked = entries.iter().map(|(key, value)| Ok((key.clone(), fit(geometry, *value)?)));
         // The single insert of the entry that stopped this meets the same error, and reports it.
-        let _ = self.assistant.push_all(checked, |assistant, cells| {
-            let (count, cell) = assistant.lightest(cells);
+        let _ = self.assistant.graph.push_all(checked, |graph, cells| {
+            let (count, cell) = graph.lightest(cells);
             own_cells.push(std::hint::select_unpredictable(count == 0, cell, CROWDED));
         });
         Chunk { before, own_cells, found: Vec::new() }
@@ -148,7 +149,7 @@ impl Chunk {
     /// thread runs `first` before it takes its share.
     fn search<K: TableKey + Sync>(
         &mut self,
-        assistant: &Assistant<K>,
+        graph: &Graph<K>,
         threads: usize,
         lanes: &mut [Search; LANES],
         first: impl FnOnce(),
@@ -156,13 +157,13 @@ impl Chunk {
         let len = self.own_cells.len();
         let progress = Progress { claimed: AtomicUsize::new(0), first_failed: len.into() };
         self.found = thread::scope(|scope| {
-            let help = || self.search_share(assistant, &progress, &mut Default::default());
+            let help = || self.search_share(graph, &progress, &mut Default::default());
             // If the system has no thread to give, the others take its share.
             let helpers: Vec<_> = (1..threads.min(len / KEYS_PER_THREAD))
                 .map_while(|_| thread::Builder::new().spawn_scoped(scope, help).ok())
                 .collect();
             first();
-            let mut found = vec![self.search_share(assistant, &progress, lanes)];
+            let mut found = vec![self.search_share(graph, &progress, lanes)];
             for helper in helpers {
                 found.push(helper.join().unwrap_or_else(|cause| panic::resume_unwind(cause)));
             }
@@ -173,27 +174,26 @@ impl Chunk {
 
     fn search_share<K: TableKey>(
         &self,
-        assistant: &Assistant<K>,
+        graph: &Graph<K>,
         progress: &Progress,
         lanes: &mut [Search; LANES],
     ) -> Found {
         let claim = || {
             let start = progress.claimed.fetch_add(CLAIM, Relaxed);
             let end = progress.first_failed.load(Relaxed).min(start + CLAIM);
-            (start..end).step_by(2).for_each(|at| assistant.prefetch_entry(self.id(at)));
+            (start..end).step_by(2).for_each(|at| graph.prefetch_entry(self.id(at)));
             (start < end).then_some(start..end)
         };
         let mut crowded =
             std::iter::from_fn(claim).flatten().filter(|&at| self.own_cells[at] == CROWDED);
-        let mut start = |search: &mut Search| {
-            crowded.next().inspect(|&at| search.start(assistant, self.id(at)))
-        };
+        let mut start =
+            |search: &mut Search| crowded.next().inspect(|&at| search.start(graph, self.id(at)));
         let mut busy: Vec<_> =
             lanes.iter_mut().map_while(|search| Some((start(search)?, search))).collect();
         let mut found = Found::default();
         while !busy.is_empty() {
             busy.retain_mut(|(at, search)| {
-                match search.step(assistant) {
+                match search.step(graph) {
                     Poll::Pending => return true,
                     Poll::Ready(Ok(())) => {
                         let first = found.cells.len();
@@ -215,17 +215,17 @@ impl Chunk {
     /// Gives the keys their values.
     fn write<K: TableKey>(
         &self,
-        assistant: &Assistant<K>,
+        graph: &Graph<K>,
         bytes: &mut [u8],
         patched: &mut impl FnMut(Patch<'_>),
     ) {
         // A key's own cell may disturb younger keys, so these go first, and oldest first.
         let own = self.own_cells.chunks(1).enumerate().filter(|(_, cell)| *cell != [CROWDED]);
-        apply(assistant, bytes, own.map(|(at, cell)| (self.id(at), cell)), patched);
+        apply(graph, bytes, own.map(|(at, cell)| (self.id(at), cell)), patched);
         for found in &self.found {
             let kept = found.keys.iter().filter(|(at, _)| *at < self.own_cells.len());
             let patches = kept.map(|(at, cells)| (self.id(*at), &found.cells[cells.clone()]));
-            apply(assistant, bytes, patches, patched);
+            apply(graph, bytes, patches, patched);
         }
     }
 
@@ -236,17 +236,17 @@ impl Chunk {
 
 /// Flips each key's cells by what its value is wrong by. A block's loads are started together.
 fn apply<'a, K: TableKey>(
-    assistant: &Assistant<K>,
+    graph: &Graph<K>,
     bytes: &mut [u8],
     mut patches: impl Iterator<Item = (Id, &'a [u32])>,
     patched: &mut impl FnMut(Patch<'_>),
 ) {
-    let geometry = assistant.geometry;
+    let geometry = graph.geometry;
     let mut block = Vec::with_capacity(AHEAD);
     loop {
         for (id, flipped) in patches.by_ref().take(AHEAD) {
-            let entry = assistant.entry(id);
-            for cell in assistant.cells(&entry.key) {
+            let entry = graph.entry(id);
+            for cell in graph.cells(&entry.key) {
                 Values::trusted(geometry, bytes).prefetch(cell);
             }
             block.push((entry, flipped));
@@ -255,7 +255,7 @@ fn apply<'a, K: TableKey>(
             return;
         }
         for (entry, flipped) in block.drain(..) {
-            let delta = Values::trusted(geometry, bytes).lookup(&entry.key) ^ entry.value;
+            let delta = Values::trusted(geometry, bytes).lookup(&entry.key) ^ entry.word;
             patched(Patch::apply(geometry, bytes, flipped, delta));
         }
     }

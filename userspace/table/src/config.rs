@@ -23,7 +23,7 @@ pub struct Config {
 
 impl Config {
     /// The most keys that any table holds.
-    pub const MAX_CAPACITY: usize = crate::assistant::MAX_KEYS;
+    pub const MAX_CAPACITY: usize = crate::graph::MAX_KEYS;
     /// The density that [`Config::new`] chooses.
     pub const DEFAULT_CELLS_PER_KEY: f64 = 1.7;
     /// The fewest cells per key. Only [`Table::build`](crate::Table::build) fills such a table.

@@ -5,6 +5,7 @@ mod assistant;
 mod batch;
 mod config;
 mod error;
+mod graph;
 mod key;
 mod memory;
 mod patch;
@@ -15,6 +16,7 @@ mod simd;
 mod table;
 mod values;
 
+pub use assistant::Assistant;
 pub use config::Config;
 pub use error::{BatchError, Error};
 pub use key::TableKey;

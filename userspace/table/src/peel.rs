@@ -7,8 +7,8 @@ use xorfib_layout::Hash;
 
 use crate::{
     Error, Geometry, TableKey, Values,
-    assistant::{Assistant, Tally},
     config::PEELING_THRESHOLD,
+    graph::{Graph, Tally},
     memory, patch,
 };
 
@@ -18,40 +18,41 @@ const SEEDS: usize = 16;
 /// Cells that are peeled together, so that their cache misses overlap.
 const BLOCK: usize = 64;
 
-/// Fills zeroed `bytes` with cells that give every key its value. Repeated keys are merged, and
-/// the seed is changed if it must be.
+/// Fills zeroed `bytes` with cells that give every key the `value` of its word. Repeated keys are
+/// merged, and the seed is changed if it must be.
 pub(crate) fn solve<K: TableKey>(
-    assistant: &mut Assistant<K>,
+    graph: &mut Graph<K>,
     bytes: &mut [u8],
+    value: impl Fn(u32) -> u32,
 ) -> Result<(), Error> {
-    let cells = assistant.geometry.cell_count();
+    let cells = graph.geometry.cell_count();
     for attempt in 0..=SEEDS {
-        let keys = assistant.entries.len();
-        let order = peel(assistant)?;
+        let keys = graph.entries.len();
+        let order = peel(graph)?;
         if order.len() == keys {
-            assign(assistant, &order, bytes);
+            assign(graph, &order, bytes, value);
             return Ok(());
         }
         // A repeated key is never alone in a cell, so the first failure may not be the seed's.
-        let seed = assistant.geometry.seed;
-        assistant.refile(if attempt == 0 { seed } else { Hash::of(seed, Hash::MULTIPLIER).0 });
-        if assistant.entries.len() as f64 * PEELING_THRESHOLD > cells as f64 {
+        let seed = graph.geometry.seed;
+        graph.refile(if attempt == 0 { seed } else { Hash::of(seed, Hash::MULTIPLIER).0 });
+        if graph.entries.len() as f64 * PEELING_THRESHOLD > cells as f64 {
             break;
         }
     }
-    Err(Error::Overfull { keys: assistant.entries.len(), cells })
+    Err(Error::Overfull { keys: graph.entries.len(), cells })
 }
 
 /// The keys that can be taken away, in that order, each with the array in which it was alone.
-fn peel<K: TableKey>(assistant: &Assistant<K>) -> Result<Vec<Tally>, Error> {
-    let Geometry { segment, .. } = assistant.geometry;
+fn peel<K: TableKey>(graph: &Graph<K>) -> Result<Vec<Tally>, Error> {
+    let Geometry { segment, .. } = graph.geometry;
     // For each cell, the count and the XOR of the keys that are left in it.
-    let mut left = memory::zeroed::<u32>(assistant.geometry.cell_count())?;
-    for (id, entry) in (1..).zip(&assistant.entries) {
-        if let Some(ahead) = assistant.entries.get(id as usize + memory::AHEAD / 2) {
-            assistant.cells(&ahead.key).iter().for_each(|&it| memory::prefetch(&left, it as usize));
+    let mut left = memory::zeroed::<u32>(graph.geometry.cell_count())?;
+    for (id, entry) in (1..).zip(&graph.entries) {
+        if let Some(ahead) = graph.entries.get(id as usize + memory::AHEAD / 2) {
+            graph.cells(&ahead.key).iter().for_each(|&it| memory::prefetch(&left, it as usize));
         }
-        for cell in assistant.cells(&entry.key) {
+        for cell in graph.cells(&entry.key) {
             let tally = Tally(left[cell as usize]);
             left[cell as usize] = Tally::new(tally.count() + 1, tally.id() ^ id).0;
         }
@@ -60,19 +61,19 @@ fn peel<K: TableKey>(assistant: &Assistant<K>) -> Result<Vec<Tally>, Error> {
     for (cell, &tally) in (0..).zip(&left) {
         lonely.push_if(Tally(tally).count() == 1, cell);
     }
-    let mut order = memory::reserved(assistant.entries.len())?;
+    let mut order = memory::reserved(graph.entries.len())?;
     let mut block = Pile::new(BLOCK)?;
     let mut reads = [[0; 3]; BLOCK];
     while lonely.len > 0 {
         // The newest first: they are still in the cache.
         for &cell in lonely.pop(BLOCK) {
             let tally = Tally(left[cell as usize]);
-            assistant.prefetch_entry(tally.id());
+            graph.prefetch_entry(tally.id());
             block.push_if(tally.count() == 1, cell);
         }
         let block = block.pop(BLOCK);
         for (&alone, cells) in block.iter().zip(&mut reads) {
-            *cells = assistant.cells(&assistant.entry(Tally(left[alone as usize]).id()).key);
+            *cells = graph.cells(&graph.entry(Tally(left[alone as usize]).id()).key);
             cells.iter().for_each(|&cell| memory::prefetch(&left, cell as usize));
         }
         for (&alone, cells) in block.iter().zip(&reads) {
@@ -97,13 +98,18 @@ fn peel<K: TableKey>(assistant: &Assistant<K>) -> Result<Vec<Tally>, Error> {
     Ok(order)
 }
 
-fn assign<K: TableKey>(assistant: &Assistant<K>, order: &[Tally], bytes: &mut [u8]) {
-    let geometry = assistant.geometry;
+fn assign<K: TableKey>(
+    graph: &Graph<K>,
+    order: &[Tally],
+    bytes: &mut [u8],
+    value: impl Fn(u32) -> u32,
+) {
+    let geometry = graph.geometry;
     for (at, step) in order.iter().enumerate().rev() {
-        assistant.prefetch_entry(order[at.saturating_sub(BLOCK)].id());
-        let entry = assistant.entry(step.id());
-        let delta = Values::trusted(geometry, bytes).lookup(&entry.key) ^ entry.value;
-        patch::flip(geometry, bytes, assistant.cells(&entry.key)[step.count() as usize], delta);
+        graph.prefetch_entry(order[at.saturating_sub(BLOCK)].id());
+        let entry = graph.entry(step.id());
+        let delta = Values::trusted(geometry, bytes).lookup(&entry.key) ^ value(entry.word);
+        patch::flip(geometry, bytes, graph.cells(&entry.key)[step.count() as usize], delta);
     }
 }
 

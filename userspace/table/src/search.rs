@@ -15,7 +15,7 @@ use std::{hint::select_unpredictable, task::Poll};
 
 use crate::{
     Error, MAX_PATCH_CELLS, TableKey,
-    assistant::{Assistant, Id},
+    graph::{Graph, Id},
 };
 
 /// Bounds the time and the memory of a search.
@@ -51,9 +51,9 @@ struct Branch {
 impl Branch {
     /// Moves along the cell's list to `id`, or past it if it is the branch's own key.
     #[inline(always)]
-    fn advance<K: TableKey>(&mut self, assistant: &Assistant<K>, id: Id) {
+    fn advance<K: TableKey>(&mut self, graph: &Graph<K>, id: Id) {
         self.next = select_unpredictable(id == self.key, self.after, id);
-        assistant.prefetch_entry(self.next);
+        graph.prefetch_entry(self.next);
     }
 }
 
@@ -71,24 +71,24 @@ impl Search {
     #[inline(always)]
     pub fn run<K: TableKey>(
         &mut self,
-        assistant: &Assistant<K>,
+        graph: &Graph<K>,
         id: Id,
         cells: [u32; 3],
     ) -> Result<&[u32], Error> {
-        match assistant.lightest(cells) {
+        match graph.lightest(cells) {
             (1, cell) => {
                 self.cells.clear();
                 self.cells.push(cell);
             }
-            _ => self.explore(assistant, id)?,
+            _ => self.explore(graph, id)?,
         }
         Ok(&self.cells)
     }
 
-    fn explore<K: TableKey>(&mut self, assistant: &Assistant<K>, id: Id) -> Result<(), Error> {
-        self.start(assistant, id);
+    fn explore<K: TableKey>(&mut self, graph: &Graph<K>, id: Id) -> Result<(), Error> {
+        self.start(graph, id);
         loop {
-            if let Poll::Ready(outcome) = self.step(assistant) {
+            if let Poll::Ready(outcome) = self.step(graph) {
                 return outcome;
             }
         }
@@ -96,29 +96,29 @@ impl Search {
 
     /// Begins a search for the stored key `id`.
     #[inline(always)]
-    pub fn start<K: TableKey>(&mut self, assistant: &Assistant<K>, id: Id) {
-        let entry = assistant.entry(id);
+    pub fn start<K: TableKey>(&mut self, graph: &Graph<K>, id: Id) {
+        let entry = graph.entry(id);
         self.tree.clear();
         self.open = None;
-        for (array, cell) in assistant.cells(&entry.key).into_iter().enumerate() {
-            self.sprout(assistant, id, entry.next[array], array, cell);
+        for (array, cell) in graph.cells(&entry.key).into_iter().enumerate() {
+            self.sprout(graph, id, entry.next[array], array, cell);
         }
     }
 
     /// Goes on until the next cache miss. After success, [`Self::cells`] holds the answer.
     #[inline(always)]
-    pub fn step<K: TableKey>(&mut self, assistant: &Assistant<K>) -> Poll<Result<(), Error>> {
+    pub fn step<K: TableKey>(&mut self, graph: &Graph<K>) -> Poll<Result<(), Error>> {
         match self.open.map(usize::from) {
             Some(at) if self.tree[at].next != 0 => {
-                self.visit(assistant, at)?;
+                self.visit(graph, at)?;
                 return Poll::Pending;
             }
             Some(at) => {
                 self.tree[at].end = self.tree.len() as u16;
-                self.weigh(assistant, self.tree[at].start.into());
+                self.weigh(graph, self.tree[at].start.into());
                 self.revise(at);
             }
-            None => self.weigh(assistant, 0),
+            None => self.weigh(graph, 0),
         }
         let root = self.cheaper(self.cheaper(0, 1), 2);
         let Branch { cost, best, .. } = self.tree[root];
@@ -137,19 +137,19 @@ impl Search {
 
     /// Gives the open branch two children, for the next key that it disturbs.
     #[inline(always)]
-    fn visit<K: TableKey>(&mut self, assistant: &Assistant<K>, at: usize) -> Result<(), Error> {
+    fn visit<K: TableKey>(&mut self, graph: &Graph<K>, at: usize) -> Result<(), Error> {
         let branch = &mut self.tree[at];
         let (id, array) = (branch.next, usize::from(branch.array));
-        let entry = assistant.entry(id);
-        branch.advance(assistant, entry.next[array]);
-        let cells = assistant.cells(&entry.key);
+        let entry = graph.entry(id);
+        branch.advance(graph, entry.next[array]);
+        let cells = graph.cells(&entry.key);
         // No patch tells apart two keys that read the same three cells.
         let twin = at < ROOTS && (0..ROOTS).all(|root| self.tree[root].cell == cells[root]);
         if twin || self.tree.len() + 2 > MAX_BRANCHES {
             return Err(Error::NoRoom);
         }
         for other in [usize::from(array == 0), 2 - usize::from(array == 2)] {
-            self.sprout(assistant, id, entry.next[other], other, cells[other]);
+            self.sprout(graph, id, entry.next[other], other, cells[other]);
         }
         Ok(())
     }
@@ -157,24 +157,24 @@ impl Search {
     #[inline(always)]
     fn sprout<K: TableKey>(
         &mut self,
-        assistant: &Assistant<K>,
+        graph: &Graph<K>,
         key: Id,
         after: Id,
         array: usize,
         cell: u32,
     ) {
-        assistant.prefetch_head(cell);
+        graph.prefetch_head(cell);
         let (parent, best, array) = (self.open.unwrap_or(0), self.tree.len() as u16, array as u8);
         self.tree.push(Branch { cell, key, after, parent, best, array, ..Branch::default() });
     }
 
     /// Gives the newest branches their first costs.
     #[inline(always)]
-    fn weigh<K: TableKey>(&mut self, assistant: &Assistant<K>, from: usize) {
+    fn weigh<K: TableKey>(&mut self, graph: &Graph<K>, from: usize) {
         for branch in &mut self.tree[from..] {
-            let head = assistant.head(branch.cell);
+            let head = graph.head(branch.cell);
             branch.cost = (head.count() - 1) * OPEN_KEY;
-            branch.advance(assistant, head.id());
+            branch.advance(graph, head.id());
         }
     }
 

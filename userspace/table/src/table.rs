@@ -2,20 +2,13 @@
 
 use std::{borrow::Borrow, fmt};
 
-use crate::{
-    Config, Error, Geometry, Patch, TableKey, Values,
-    assistant::{Assistant, Id},
-    memory, peel,
-    search::Search,
-};
+use crate::{Assistant, Config, Error, Patch, TableKey, Values, graph::Id, memory, values::fit};
 
 /// A value table with the assistant table that updates it.
 #[derive(Clone)]
 pub struct Table<K> {
     pub(crate) assistant: Assistant<K>,
     pub(crate) bytes: Vec<u8>,
-    search: Search,
-    capacity: usize,
 }
 
 impl<K: TableKey> Table<K> {
@@ -25,13 +18,8 @@ impl<K: TableKey> Table<K> {
     ///
     /// Those of [`Config::geometry`], and [`Error::OutOfMemory`].
     pub fn new(config: Config) -> Result<Self, Error> {
-        let geometry = config.geometry()?;
-        Ok(Self {
-            assistant: Assistant::new(geometry, config.capacity)?,
-            bytes: memory::zeroed(geometry.byte_len())?,
-            search: Search::default(),
-            capacity: config.capacity,
-        })
+        let assistant = Assistant::new(config)?;
+        Ok(Self { bytes: memory::zeroed(assistant.geometry().byte_len())?, assistant })
     }
 
     /// A table of `entries`, solved all at once. That is faster than inserting them, and fills
@@ -47,23 +35,8 @@ impl<K: TableKey> Table<K> {
         config: Config,
         entries: impl IntoIterator<Item = (K, u32)>,
     ) -> Result<Self, Error> {
-        let mut table = Self::new(config)?;
-        let geometry = table.assistant.geometry;
-        let mut entries =
-            entries.into_iter().fuse().map(|(key, value)| Ok((key, fit(geometry, value)?)));
-        // Repeated keys are rare, and peeling shows them up, so they are not looked for here.
-        table.assistant.push_all(entries.by_ref().take(config.capacity), |_, _| ())?;
-        // Past the capacity they are, or they could take any amount of memory.
-        for entry in entries {
-            let (key, value) = entry?;
-            let cells = table.assistant.cells(&key);
-            match table.assistant.find(&key, cells) {
-                Some(id) => table.assistant.entry_mut(id).value = value,
-                None => drop(table.assistant.push(key, value, cells)?),
-            }
-        }
-        peel::solve(&mut table.assistant, &mut table.bytes)?;
-        Ok(table)
+        let (assistant, bytes) = Assistant::build(config, entries, |value| value)?;
+        Ok(Self { assistant, bytes })
     }
 
     /// Builds the table again with another seed or size. Any cell may change.
@@ -87,21 +60,16 @@ impl<K: TableKey> Table<K> {
     /// [`Error::ValueTooWide`], or [`Error::NoRoom`], which [`Table::rebuild`] cures.
     #[inline]
     pub fn insert(&mut self, key: K, value: u32) -> Result<Patch<'_>, Error> {
-        fit(self.assistant.geometry, value)?;
-        let cells = self.assistant.cells(&key);
-        if let Some(id) = self.assistant.find(&key, cells) {
+        fit(self.assistant.geometry(), value)?;
+        let cells = self.assistant.graph.cells(&key);
+        if let Some(id) = self.assistant.graph.find(&key, cells) {
             return self.change(id, cells, value);
         }
         let delta = self.values().lookup(&key) ^ value;
-        let id = self.assistant.push(key, value, cells)?;
+        let geometry = self.assistant.geometry();
         // Even a key that reads right by luck needs a patch to exist, or it could never change.
-        match self.search.run(&self.assistant, id, cells) {
-            Ok(cells) => Ok(Patch::apply(self.assistant.geometry, &mut self.bytes, cells, delta)),
-            Err(error) => {
-                self.assistant.truncate(self.assistant.entries.len() - 1);
-                Err(error)
-            }
-        }
+        let cells = self.assistant.push_at(key, value, cells)?;
+        Ok(Patch::apply(geometry, &mut self.bytes, cells, delta))
     }
 
     /// Changes a stored key's value.
@@ -114,17 +82,18 @@ impl<K: TableKey> Table<K> {
         K: Borrow<Q>,
         Q: TableKey + ?Sized,
     {
-        fit(self.assistant.geometry, value)?;
-        let cells = self.assistant.cells(key);
-        let id = self.assistant.find(key, cells).ok_or(Error::NotFound)?;
+        fit(self.assistant.geometry(), value)?;
+        let cells = self.assistant.graph.cells(key);
+        let id = self.assistant.graph.find(key, cells).ok_or(Error::NotFound)?;
         self.change(id, cells, value)
     }
 
     fn change(&mut self, id: Id, cells: [u32; 3], value: u32) -> Result<Patch<'_>, Error> {
-        let delta = self.assistant.entry(id).value ^ value;
-        let cells = if delta == 0 { &[] } else { self.search.run(&self.assistant, id, cells)? };
-        self.assistant.entry_mut(id).value = value;
-        Ok(Patch::apply(self.assistant.geometry, &mut self.bytes, cells, delta))
+        let Assistant { graph, search, .. } = &mut self.assistant;
+        let delta = graph.entry(id).word ^ value;
+        let cells = if delta == 0 { &[] } else { search.run(graph, id, cells)? };
+        graph.entry_mut(id).word = value;
+        Ok(Patch::apply(graph.geometry, &mut self.bytes, cells, delta))
     }
 
     /// Forgets a key and returns its value. The cells stay as they are, so a lookup may go on
@@ -134,7 +103,7 @@ impl<K: TableKey> Table<K> {
         K: Borrow<Q>,
         Q: TableKey + ?Sized,
     {
-        self.assistant.remove(key).map(|entry| entry.value)
+        self.assistant.graph.remove(key).map(|entry| entry.word)
     }
 
     /// The key's value, from the assistant, which knows whether the key is stored.
@@ -144,8 +113,8 @@ impl<K: TableKey> Table<K> {
         K: Borrow<Q>,
         Q: TableKey + ?Sized,
     {
-        let id = self.assistant.find(key, self.assistant.cells(key))?;
-        Some(self.assistant.entry(id).value)
+        let id = self.assistant.graph.find(key, self.assistant.graph.cells(key))?;
+        Some(self.assistant.graph.entry(id).word)
     }
 
     /// Starts to load what an operation on `key` reads first. Call it about eight keys ahead.
@@ -155,8 +124,8 @@ impl<K: TableKey> Table<K> {
         K: Borrow<Q>,
         Q: TableKey + ?Sized,
     {
-        for cell in self.assistant.cells(key) {
-            self.assistant.prefetch_head(cell);
+        for cell in self.assistant.graph.cells(key) {
+            self.assistant.graph.prefetch_head(cell);
             self.values().prefetch(cell);
         }
     }
@@ -164,17 +133,17 @@ impl<K: TableKey> Table<K> {
     /// The cells, for lookups and for copying.
     #[inline]
     pub fn values(&self) -> Values<'_> {
-        Values::trusted(self.assistant.geometry, &self.bytes)
+        Values::trusted(self.assistant.geometry(), &self.bytes)
     }
 
     /// Every key with its value, in no particular order.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&K, u32)> + Clone {
-        self.assistant.entries.iter().map(|entry| (&entry.key, entry.value))
+        self.assistant.graph.entries.iter().map(|entry| (&entry.key, entry.word))
     }
 
     /// The number of keys.
     pub fn len(&self) -> usize {
-        self.assistant.entries.len()
+        self.assistant.len()
     }
 
     /// Whether there are no keys.
@@ -184,30 +153,21 @@ impl<K: TableKey> Table<K> {
 
     /// The number of keys that the table was sized for.
     pub fn capacity(&self) -> usize {
-        self.capacity
+        self.assistant.capacity()
     }
 
-    /// The bytes allocated besides the cells, with the keys but not what they point to.
+    /// The bytes besides the cells when the table is full, with the keys but not what they point to.
     pub fn assistant_bytes(&self) -> usize {
-        self.assistant.bytes()
+        self.assistant.graph.bytes(self.len().max(self.capacity()))
     }
-}
-
-/// `value`, if the cells are wide enough for it.
-#[inline(always)]
-pub(crate) fn fit(geometry: Geometry, value: u32) -> Result<u32, Error> {
-    if value > geometry.max_value() {
-        return Err(Error::ValueTooWide { value, bits: geometry.bits });
-    }
-    Ok(value)
 }
 
 impl<K: TableKey> fmt::Debug for Table<K> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Table")
             .field("len", &self.len())
-            .field("capacity", &self.capacity)
-            .field("geometry", &self.assistant.geometry)
+            .field("capacity", &self.capacity())
+            .field("geometry", &self.assistant.geometry())
             .finish_non_exhaustive()
     }
 }

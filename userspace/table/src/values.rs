@@ -125,6 +125,15 @@ impl fmt::Debug for Values<'_> {
     }
 }
 
+/// `value`, if the cells are wide enough for it.
+#[inline(always)]
+pub(crate) fn fit(geometry: Geometry, value: u32) -> Result<u32, Error> {
+    if value > geometry.max_value() {
+        return Err(Error::ValueTooWide { value, bits: geometry.bits });
+    }
+    Ok(value)
+}
+
 /// The number in up to four little-endian bytes.
 #[inline(always)]
 pub(crate) fn widen<const N: usize>(cell: [u8; N]) -> u32 {
