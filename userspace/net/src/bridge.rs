@@ -116,9 +116,19 @@ pub struct BridgeVlans {
 impl Netlink {
     /// The VLANs of every port of every bridge.
     pub fn bridge_vlans(&mut self) -> io::Result<Vec<BridgeVlans>> {
+        self.port_vlans(0)
+    }
+
+    /// The VLANs of one port of a bridge; none if it is not one, or has gone.
+    pub fn port_vlans(&mut self, index: u32) -> io::Result<Vec<BridgeVlans>> {
         // `struct br_vlan_msg`.
-        let header = [libc::AF_BRIDGE as u8, 0, 0, 0, 0, 0, 0, 0];
-        let bodies = self.socket.dump(RTM_GETVLAN, &Body::new(&header))?;
+        let header = [[libc::AF_BRIDGE as u8, 0, 0, 0], index.to_ne_bytes()].concat();
+        let bodies = match self.socket.dump(RTM_GETVLAN, &Body::new(&header)) {
+            Err(error) if matches!(crate::errno(&error), Some(libc::ENODEV | libc::EINVAL)) => {
+                Vec::new()
+            }
+            bodies => bodies?,
+        };
         let runs = bodies.iter().flat_map(|body| {
             Attributes::after(header.len(), body).all(BRIDGE_VLANDB_ENTRY).filter_map(|entry| {
                 let (entry, half) =

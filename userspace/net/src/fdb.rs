@@ -143,10 +143,31 @@ pub enum BridgeEvent {
     Set(FdbEntry),
     /// An entry has gone.
     Deleted(FdbEntry),
-    /// Some link, its VLANs or its tc filters have changed.
-    Links,
+    /// A link, its VLANs or its tc filters have changed, or it has gone.
+    Link {
+        /// The link's index.
+        index: u32,
+        /// Its bridge or bond, if the event is of the link itself.
+        master: Option<u32>,
+        /// The link that it is stacked on, likewise.
+        parent: Option<u32>,
+    },
     /// Events were lost.
     Overrun,
+}
+
+impl BridgeEvent {
+    /// Link, VLAN and tc messages all have the interface's index in the same place.
+    fn of_link(kind: u16, body: &[u8]) -> Option<Self> {
+        let is_link = matches!(kind, libc::RTM_NEWLINK | libc::RTM_DELLINK);
+        let attributes = if is_link { Attributes::after(16, body) } else { Attributes(&[]) };
+        let is_local = attributes.bytes(libc::IFLA_LINK_NETNSID).is_none();
+        Some(Self::Link {
+            index: u32::from_ne_bytes(field(body, 4)?),
+            master: attributes.u32(libc::IFLA_MASTER),
+            parent: attributes.u32(libc::IFLA_LINK).filter(|_| is_local),
+        })
+    }
 }
 
 /// A subscription to all that bridges announce, in the order in which it happened.
@@ -180,7 +201,7 @@ impl BridgeWatcher {
                             FdbEntry::parse(message.payload()).map(BridgeEvent::Deleted)
                         }
                         libc::RTM_GETNEIGH => None,
-                        _ => Some(BridgeEvent::Links),
+                        kind => BridgeEvent::of_link(kind, message.payload()),
                     }))
                 }
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => return (events, false),

@@ -1,6 +1,7 @@
 //! Reading and changing links.
 
 use std::{
+    collections::BTreeMap,
     io,
     net::IpAddr,
     os::fd::{AsRawFd, BorrowedFd},
@@ -81,12 +82,44 @@ impl Netlink {
 
     /// Every link.
     pub fn links(&mut self) -> io::Result<Vec<Link>> {
+        self.list(request(0, 0, 0))
+    }
+
+    /// The ports of a bridge or a bond.
+    pub fn links_of_master(&mut self, master: u32) -> io::Result<Vec<Link>> {
+        let mut links = self.list(request(0, 0, 0).u32(libc::IFLA_MASTER, master))?;
+        links.retain(|link| link.master == Some(master));
+        Ok(links)
+    }
+
+    /// The links of one kind, such as `vlan`.
+    pub fn links_of_kind(&mut self, kind: &str) -> io::Result<Vec<Link>> {
+        let info = Body::list().text(libc::IFLA_INFO_KIND, kind);
+        let filter = request(0, 0, 0).nest(libc::IFLA_LINKINFO, info);
+        // A kind whose module is not loaded filters nothing out.
+        if !Socket::open(NETLINK_ROUTE)?.is_filtered(libc::RTM_GETLINK, &filter)? {
+            return Ok(Vec::new());
+        }
+        self.list(filter)
+    }
+
+    /// Any link that comes or goes interrupts a dump, so on a busy host none is ever whole. An
+    /// interrupted one can lack the link at the edge of a datagram, which the next then has.
+    fn list(&mut self, filter: Body) -> io::Result<Vec<Link>> {
         // Given any mask, the kernel sizes the dump for its largest link (`rtnl_calcit`). This one
         // adds nothing to the messages.
         let mask = libc::RTEXT_FILTER_BRVLAN_COMPRESSED as u32;
-        let body = request(0, 0, 0).u32(libc::IFLA_EXT_MASK, mask);
-        let bodies = self.socket.dump(libc::RTM_GETLINK, &body)?;
-        Ok(bodies.iter().filter_map(|body| Link::parse(body)).collect())
+        let body = filter.u32(libc::IFLA_EXT_MASK, mask);
+        let mut merged = BTreeMap::new();
+        for _ in 0..3 {
+            let mut links = Vec::new();
+            let take = |body: &[u8]| links.extend(Link::parse(body));
+            if self.socket.each(libc::RTM_GETLINK, &body, take)? {
+                return Ok(links);
+            }
+            merged.extend(links.into_iter().map(|link| (link.index, link)));
+        }
+        Ok(merged.into_values().collect())
     }
 
     /// Sets or clears the promiscuous flag, which outlives this process.
@@ -148,7 +181,13 @@ impl Netlink {
 
     /// A link's IP addresses, but for those of link scope, which IPv6 gives every link.
     pub fn addresses(&mut self, index: u32) -> io::Result<Vec<IpAddr>> {
-        let bodies = self.socket.dump(libc::RTM_GETADDR, &Body::new(&[0; ADDRESS_HEADER]))?;
+        let header = Body::new([[0; 4], index.to_ne_bytes()].as_flattened());
+        let mut bodies = Vec::new();
+        // Only a strictly checked request is filtered. Any link's change marks it interrupted.
+        self.socket.raw.set_netlink_get_strict_chk(true)?;
+        let listed = self.socket.each(libc::RTM_GETADDR, &header, |it| bodies.push(it.to_vec()));
+        self.socket.raw.set_netlink_get_strict_chk(false)?;
+        absent_on(libc::ENODEV, listed)?;
         let address = |body: &Vec<u8>| {
             if field(body, 4)? != index.to_ne_bytes() || body[3] == libc::RT_SCOPE_LINK {
                 return None;

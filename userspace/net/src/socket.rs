@@ -85,6 +85,15 @@ impl Socket {
         self.exchange(kind, NLM_F_DUMP, body, take)
     }
 
+    /// Whether the kernel applies a dump's filter. The rest of the dump goes with the socket.
+    pub fn is_filtered(mut self, kind: u16, body: &Body) -> io::Result<bool> {
+        self.send(kind, NLM_F_DUMP, body)?;
+        Ok(self.receive()?.next().is_none_or(|first| {
+            i32::from(first.message_type()) == libc::NLMSG_DONE
+                || first.flags() & netlink_packet_core::NLM_F_DUMP_FILTERED != 0
+        }))
+    }
+
     /// The messages of the next datagram, however large.
     pub fn receive(&mut self) -> io::Result<impl Iterator<Item = NetlinkBuffer<&[u8]>>> {
         let length = self.read(libc::MSG_PEEK | libc::MSG_TRUNC)?;
@@ -109,13 +118,7 @@ impl Socket {
         }
     }
 
-    fn exchange(
-        &mut self,
-        kind: u16,
-        flags: u16,
-        body: &Body,
-        mut take: impl FnMut(&[u8]),
-    ) -> io::Result<bool> {
+    fn send(&mut self, kind: u16, flags: u16, body: &Body) -> io::Result<u32> {
         self.sequence = self.sequence.wrapping_add(1);
         let sequence = self.sequence;
         let length = (NetlinkHeader::LEN + body.as_bytes().len()) as u32;
@@ -128,7 +131,17 @@ impl Socket {
             body.as_bytes(),
         ];
         self.raw.send(&request.concat(), 0)?;
+        Ok(sequence)
+    }
 
+    fn exchange(
+        &mut self,
+        kind: u16,
+        flags: u16,
+        body: &Body,
+        mut take: impl FnMut(&[u8]),
+    ) -> io::Result<bool> {
+        let sequence = self.send(kind, flags, body)?;
         let mut whole = true;
         loop {
             for message in self.receive()?.filter(|each| each.sequence_number() == sequence) {

@@ -98,6 +98,22 @@ fn leaving_a_bridge_is_not_removal() {
 }
 
 #[test]
+fn the_kernel_picks_links_by_master_and_by_kind() {
+    with_veth(|netlink, a| {
+        netlink.add_bridge("br").unwrap();
+        let bridge = netlink.link_by_name("br").unwrap().unwrap().index;
+        netlink.set_master(a.index, Some(bridge)).unwrap();
+        let names = |links: io::Result<Vec<Link>>| -> Vec<_> {
+            links.unwrap().into_iter().map(|link| link.name).collect()
+        };
+        assert_eq!(names(netlink.links_of_master(bridge)), ["a"]);
+        assert_eq!(names(netlink.links_of_kind("bridge")), ["br"]);
+        assert!(names(netlink.links_of_kind("macvlan")).is_empty());
+        assert!(names(netlink.links_of_kind("no such kind")).is_empty());
+    });
+}
+
+#[test]
 fn an_overrun_comes_after_the_stale_events() {
     with_veth(|netlink, a| {
         let mut watcher = LinkWatcher::open().unwrap();

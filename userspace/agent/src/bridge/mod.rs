@@ -189,7 +189,7 @@ impl State {
                     self.switch.remove(entry.key);
                 }
                 BridgeEvent::Set(_) | BridgeEvent::Deleted(_) => {}
-                BridgeEvent::Links => follower.links_changed = true,
+                BridgeEvent::Link { .. } => follower.links_changed = true,
                 BridgeEvent::Overrun => {
                     warn!("bridge events were lost; it forwards alone until they are made up");
                     follower.invalidate();
