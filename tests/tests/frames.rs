@@ -89,7 +89,7 @@ impl Fixture {
             counted.extend(
                 kinds.into_iter().filter(|&kind| counters.get(kind) > 0).map(|kind| (port, kind)),
             );
-            counters.reset();
+            counters.retire();
         }
         self.maps.forget_reports();
         (result.return_value, out, counted)

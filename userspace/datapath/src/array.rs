@@ -29,6 +29,11 @@ pub fn create(name: &str, kind: bpf_map_type, def: bpf_map_def) -> Result<MapDat
     MapData::create(map, name, None).context("the kernel refused a BPF map")
 }
 
+/// Another descriptor of the same map.
+pub fn duplicate(map: &MapData) -> Result<MapData> {
+    Ok(MapData::from_fd(map.fd().as_fd().try_clone_to_owned()?)?)
+}
+
 /// An integer that any bits are a value of, and that others may change at any time.
 pub trait Atomic {}
 impl Atomic for AtomicU8 {}

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail};
 use aya::programs::{SchedClassifier, TcAttachType};
 
 use crate::{
-    Pins, Table, clsact,
+    Pins, Programs, clsact,
     link::Link,
     pins::{create_dir, read_note, remove, write_note},
     table,
@@ -42,12 +42,12 @@ impl Attachments {
 
     /// Gives the interface the tc program, unless it has one of this switch's, which stays.
     /// Returns whether it attached one.
-    pub fn attach_tc(&mut self, table: &mut Table, ifindex: u32, name: &str) -> Result<bool> {
+    pub fn attach_tc(&mut self, programs: &Programs, ifindex: u32, name: &str) -> Result<bool> {
         if self.attached(ifindex, TC).is_some() {
             return Ok(false);
         }
         let had_filter = self.has_filter(ifindex);
-        if had_filter && !clsact::add(table.tc_mut()?, name)? {
+        if had_filter && !clsact::add(programs, ifindex, name)? {
             return Ok(false);
         }
         // Anything else that is here was left by an earlier interface with this index.
@@ -56,7 +56,7 @@ impl Attachments {
         let attached = if had_filter {
             write_note(&self.path(ifindex, CLSACT), "on").map_err(Into::into)
         } else {
-            self.attach_new_tc(table, ifindex, name)
+            self.attach_new_tc(programs, ifindex, name)
         };
         if attached.is_err() {
             self.pins.forget(ifindex)?;
@@ -64,20 +64,21 @@ impl Attachments {
         attached.map(|()| true)
     }
 
-    fn attach_new_tc(&mut self, table: &mut Table, ifindex: u32, name: &str) -> Result<()> {
+    fn attach_new_tc(&mut self, programs: &Programs, ifindex: u32, name: &str) -> Result<()> {
         // Naming programs takes CAP_SYS_ADMIN; without it, this check is skipped.
-        if let Ok((_, programs)) = SchedClassifier::query_tcx(name, TcAttachType::Ingress)
-            && programs.iter().any(|program| program.name_as_str() == Some(table::TC))
+        if let Ok((_, attached)) = SchedClassifier::query_tcx(name, TcAttachType::Ingress)
+            && attached.iter().any(|program| program.name_as_str() == Some(table::TC))
         {
             bail!(TAKEN);
         }
-        match Link::tcx(table.tc_fd()?, ifindex) {
+        match Link::tcx(programs.tc().fd(), ifindex) {
             Ok(link) => Ok(self.keep(ifindex, TC, link)?),
             // A kernel without tcx does not know the attachment type.
             Err(error) if error.raw_os_error() == Some(libc::EINVAL) => {
                 // The note goes first: a filter without one could never be found again.
                 write_note(&self.path(ifindex, CLSACT), "on")?;
-                let added = clsact::add(table.tc_mut()?, name).context("cannot add a tc filter")?;
+                let added =
+                    clsact::add(programs, ifindex, name).context("cannot add a tc filter")?;
                 added.then_some(()).context(TAKEN)
             }
             Err(error) => Err(error).context("cannot attach the tc program"),
@@ -85,9 +86,9 @@ impl Attachments {
     }
 
     /// Gives an interface that has the tc program the XDP program too.
-    pub fn attach_xdp(&mut self, table: &Table, ifindex: u32) -> Result<()> {
+    pub fn attach_xdp(&mut self, programs: &Programs, ifindex: u32) -> Result<()> {
         self.detach_xdp(ifindex)?;
-        let link = Link::xdp(table.xdp_fd()?, ifindex)?;
+        let link = Link::xdp(programs.xdp().fd(), ifindex)?;
         Ok(self.keep(ifindex, XDP, link)?)
     }
 
@@ -105,25 +106,26 @@ impl Attachments {
         self.attached(ifindex, XDP).is_some()
     }
 
-    /// Makes the interface run `table`'s programs, losing no frame.
-    pub fn swap(&self, table: &mut Table, ifindex: u32, name: &str) -> Result<()> {
+    /// Makes the interface run `programs`, losing no frame.
+    pub fn swap(&self, programs: &Programs, ifindex: u32, name: &str) -> Result<()> {
         if let Some(link) = self.attached(ifindex, TC) {
-            link.update(table.tc_fd()?)?;
+            link.update(programs.tc().fd())?;
         } else if self.has_filter(ifindex) {
-            clsact::update(table.tc_mut()?, name)?;
+            clsact::update(programs, ifindex)
+                .with_context(|| format!("the tc filter of {name}"))?;
         }
         if let Some(link) = self.attached(ifindex, XDP) {
-            link.update(table.xdp_fd()?)?;
+            link.update(programs.xdp().fd())?;
         }
         Ok(())
     }
 
-    /// Whether the interface's links run `table`'s programs. A clsact filter is taken on trust.
-    pub fn runs(&self, table: &Table, ifindex: u32, xdp: bool) -> Result<bool> {
+    /// Whether the interface's links run `programs`. A clsact filter is taken on trust.
+    pub fn runs(&self, programs: &Programs, ifindex: u32, xdp: bool) -> Result<bool> {
         let runs =
             |hook, id| self.attached(ifindex, hook).and_then(|link| link.program_id()) == Some(id);
-        Ok((self.has_filter(ifindex) || runs(TC, table.tc()?.info()?.id()))
-            && (!xdp || runs(XDP, table.xdp()?.info()?.id())))
+        Ok((self.has_filter(ifindex) || runs(TC, programs.tc().id))
+            && (!xdp || runs(XDP, programs.xdp().id)))
     }
 
     pub fn detach_xdp(&mut self, ifindex: u32) -> Result<()> {

@@ -2,7 +2,7 @@
 //!
 //! [`Maps`] hold the ports and last as long as the agent. A [`Table`] is one set of cells with
 //! the programs that were loaded for it; to change its size or seed, load another and swap it in
-//! through the [`Attachments`].
+//! by giving its [`Programs`] to the [`Attachments`].
 
 mod array;
 mod attach;
@@ -11,6 +11,7 @@ mod link;
 mod maps;
 mod pins;
 mod privileges;
+mod programs;
 mod slots;
 mod table;
 
@@ -18,6 +19,7 @@ pub use attach::Attachments;
 pub use maps::{Maps, Mode, PortCounters, Reports};
 pub use pins::Pins;
 pub use privileges::missing_privileges;
+pub use programs::Programs;
 pub use table::{MAX_TABLE_BYTES, Table, Trace};
 
 /// `CLOCK_MONOTONIC`, the programs' clock, in nanoseconds.

@@ -2,7 +2,10 @@
 
 use std::{
     os::fd::{AsFd, BorrowedFd},
-    sync::atomic::Ordering::{Relaxed, Release},
+    sync::atomic::{
+        AtomicU64,
+        Ordering::{Relaxed, Release},
+    },
 };
 
 use anyhow::{Context, Result};
@@ -16,7 +19,7 @@ use xorfib_layout::{Key, MAX_PORTS, PortId};
 
 use crate::{
     Pins,
-    array::{SharedArray, create},
+    array::{SharedArray, create, duplicate},
     slots::Value,
 };
 
@@ -139,6 +142,17 @@ impl Maps {
         PortCounters { maps: self, id }
     }
 
+    /// What ports that have left had counted.
+    pub fn departed(&self, counter: Counter) -> u64 {
+        self.departed_words()[counter as usize].load(Relaxed)
+    }
+
+    /// The last of the spare words, which no program reaches.
+    fn departed_words(&self) -> &[AtomicU64] {
+        let words = self.counters.words();
+        &words[words.len() - 2 * Counter::WORDS_PER_PORT..]
+    }
+
     pub(crate) fn named(&self) -> [(&'static str, &MapData); 6] {
         [
             ("state", self.state.data()),
@@ -172,10 +186,6 @@ impl Maps {
     }
 }
 
-fn duplicate(map: &MapData) -> Result<MapData> {
-    Ok(MapData::from_fd(map.fd().as_fd().try_clone_to_owned()?)?)
-}
-
 /// One port's counters.
 pub struct PortCounters<'a> {
     maps: &'a Maps,
@@ -189,11 +199,13 @@ impl PortCounters<'_> {
         cpus.map(|words| words[counter.word(self.id)].load(Relaxed)).fold(0, u64::wrapping_add)
     }
 
-    /// For a new port that takes an old one's number.
-    pub fn reset(&self) {
-        for words in self.maps.counters.words().chunks_exact(Counter::WORDS_PER_CPU) {
-            for word in &words[Counter::Forwarded.word(self.id)..][..Counter::WORDS_PER_PORT] {
-                word.store(0, Relaxed);
+    /// Moves the counts to [`Maps::departed`], as a new port may take this one's number.
+    pub fn retire(&self) {
+        let words = self.maps.counters.words();
+        for words in words.chunks_exact(Counter::WORDS_PER_CPU) {
+            let counts = &words[Counter::Forwarded.word(self.id)..][..Counter::WORDS_PER_PORT];
+            for (count, total) in counts.iter().zip(self.maps.departed_words()) {
+                total.fetch_add(count.swap(0, Relaxed), Relaxed);
             }
         }
     }

@@ -24,7 +24,7 @@ use rustix::{
     net::{AddressFamily, SocketType},
 };
 
-use crate::{Maps, Table, link::Link};
+use crate::{Maps, Programs, link::Link};
 
 const VERSION: &str = "1";
 const BPF_FS_MAGIC: u32 = 0xcafe_4a11;
@@ -91,9 +91,9 @@ impl Pins {
     }
 
     /// Replaces the pinned maps.
-    pub fn pin_maps(&self, maps: &Maps, table: &Table) -> Result<()> {
+    pub fn pin_maps(&self, maps: &Maps, programs: &Programs) -> Result<()> {
         create_dir(&self.dir.join("maps"))?;
-        for (name, map) in maps.named().into_iter().chain([("table", table.map())]) {
+        for (name, map) in maps.named().into_iter().chain([("table", programs.cells())]) {
             remove(&self.map(name))?;
             map.pin(self.map(name)).with_context(|| format!("cannot pin the {name} map"))?;
         }

@@ -1,27 +1,23 @@
 //! A table in the kernel, and the programs that were loaded for it.
 
-use std::{
-    os::fd::{AsFd, BorrowedFd},
-    sync::{
-        LazyLock, Mutex, PoisonError,
-        atomic::{
-            AtomicU8, AtomicU16, AtomicU32,
-            Ordering::{Relaxed, Release},
-        },
+use std::sync::{
+    LazyLock, Mutex, PoisonError,
+    atomic::{
+        AtomicU8, AtomicU16, AtomicU32,
+        Ordering::{Relaxed, Release},
     },
 };
 
 use anyhow::{Context, Result, ensure};
 use aya::{
     Ebpf, EbpfLoader, VerifierLogLevel,
-    maps::MapData,
     programs::{Program, ProgramError, SchedClassifier, TestRun, TestRunOptions, Xdp},
 };
 use xorfib_abi::{Slot, query, redo};
 use xorfib_layout::{Geometry, Key, PortId};
 
 use crate::{
-    Maps,
+    Maps, Programs,
     array::SharedArray,
     slots::{self, Value},
 };
@@ -46,7 +42,8 @@ pub type Trace = aya_log::EbpfLogger<&'static dyn log::Log>;
 pub struct Table {
     cells: Cells,
     sequence: u64,
-    programs: Ebpf,
+    object: Ebpf,
+    programs: Programs,
 }
 
 impl Table {
@@ -67,17 +64,40 @@ impl Table {
         let cells = Cells { array, geometry };
 
         let log_bytes = if maps.mode().trace { 1 << 20 } else { rustix::param::page_size() };
-        let mut programs = LOADER
+        let mut object = LOADER
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
             .map_max_entries("AYA_LOGS", log_bytes as u32)
             .load(&cells.fill(maps, OBJECT)?)
             .context("cannot load the eBPF object")?;
-        let xdp = <&mut Xdp>::try_from(program(&mut programs, XDP)?)?;
+        let xdp = <&mut Xdp>::try_from(program(&mut object, XDP)?)?;
         verify(|| xdp.load())?;
-        let tc = <&mut SchedClassifier>::try_from(program(&mut programs, TC)?)?;
+        let tc = <&mut SchedClassifier>::try_from(program(&mut object, TC)?)?;
         verify(|| tc.load())?;
-        Ok(Self { cells, sequence: 0, programs })
+        let (xdp, tc) = (loaded(&object, XDP)?.try_into()?, loaded(&object, TC)?.try_into()?);
+        let programs = Programs::new(xdp, tc, cells.array.data())?;
+        Ok(Self { cells, sequence: 0, object, programs })
+    }
+
+    pub fn programs(&self) -> Programs {
+        self.programs.clone()
+    }
+
+    /// The value of the cell at `index`, which must be within the geometry.
+    #[inline]
+    pub fn cell(&self, index: u32) -> u32 {
+        let (array, start, index) = (&self.cells.array, redo::WORDS * 8, index as usize);
+        match self.cells.geometry.bits {
+            8 => array.view::<AtomicU8>()[start + index].load(Relaxed).into(),
+            16 => array.view::<AtomicU16>()[start / 2 + index].load(Relaxed).into(),
+            _ => array.view::<AtomicU32>()[start / 4 + index].load(Relaxed),
+        }
+    }
+
+    /// A copy of the packed cells, as [`Self::load`] takes them.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let words = &self.cells.array.words()[redo::WORDS..][..self.geometry().byte_len() / 8];
+        words.iter().flat_map(|word| word.load(Relaxed).to_le_bytes()).collect()
     }
 
     pub fn geometry(&self) -> Geometry {
@@ -96,7 +116,7 @@ impl Table {
 
     /// Where the tc program, the very one that ports run, would send each key.
     pub fn ask(&self, keys: &[Key]) -> Result<Vec<Option<PortId>>> {
-        let program: &SchedClassifier = self.program(TC)?.try_into()?;
+        let program = self.tc()?;
         let mut answers = Vec::with_capacity(keys.len());
         for keys in keys.chunks(query::MAX_KEYS) {
             let mut frame = vec![0; query::START];
@@ -119,12 +139,12 @@ impl Table {
 
     /// What the kernel charges for the table's map.
     pub fn bytes(&self) -> Result<u64> {
-        crate::map_bytes(self.map().fd())
+        crate::map_bytes(self.cells.array.data().fd())
     }
 
     /// The trace of these programs. It can be taken once.
     pub fn trace(&mut self) -> Result<Trace> {
-        Ok(Trace::init(&mut self.programs)?)
+        Ok(Trace::init(&mut self.object)?)
     }
 
     /// Another object built from the same sources, tied to this table and `maps`.
@@ -133,31 +153,11 @@ impl Table {
     }
 
     pub fn xdp(&self) -> Result<&Xdp> {
-        Ok(self.program(XDP)?.try_into()?)
+        Ok(loaded(&self.object, XDP)?.try_into()?)
     }
 
     pub fn tc(&self) -> Result<&SchedClassifier> {
-        Ok(self.program(TC)?.try_into()?)
-    }
-
-    pub(crate) fn tc_mut(&mut self) -> Result<&mut SchedClassifier> {
-        Ok(program(&mut self.programs, TC)?.try_into()?)
-    }
-
-    pub(crate) fn xdp_fd(&self) -> Result<BorrowedFd<'_>> {
-        Ok(self.xdp()?.fd()?.as_fd())
-    }
-
-    pub(crate) fn tc_fd(&self) -> Result<BorrowedFd<'_>> {
-        Ok(self.tc()?.fd()?.as_fd())
-    }
-
-    pub(crate) fn map(&self) -> &MapData {
-        self.cells.array.data()
-    }
-
-    fn program(&self, name: &str) -> Result<&Program> {
-        self.programs.program(name).with_context(|| format!("the eBPF object has no {name}"))
+        Ok(loaded(&self.object, TC)?.try_into()?)
     }
 }
 
@@ -176,8 +176,12 @@ fn verify(mut load: impl FnMut() -> Result<(), ProgramError>) -> Result<()> {
     }
 }
 
-fn program<'a>(programs: &'a mut Ebpf, name: &str) -> Result<&'a mut Program> {
-    programs.program_mut(name).with_context(|| format!("the eBPF object has no {name}"))
+fn loaded<'a>(object: &'a Ebpf, name: &str) -> Result<&'a Program> {
+    object.program(name).with_context(|| format!("the eBPF object has no {name}"))
+}
+
+fn program<'a>(object: &'a mut Ebpf, name: &str) -> Result<&'a mut Program> {
+    object.program_mut(name).with_context(|| format!("the eBPF object has no {name}"))
 }
 
 struct Cells {

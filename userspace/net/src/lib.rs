@@ -9,6 +9,7 @@
 mod bridge;
 mod ethtool;
 mod fdb;
+mod filter;
 mod link;
 mod message;
 mod nftables;

@@ -123,7 +123,7 @@ fn swap(state: &mut State, mut next: Generation) -> Result<Generation> {
     fib.introduce();
     fib.maps.forget_reports();
     if !fib.maps.mode().bridged {
-        state.ports.wiring.pins().pin_maps(&fib.maps, &fib.current.kernel)?;
+        state.ports.wiring.pins().pin_maps(&fib.maps, &fib.current.kernel.programs())?;
     }
     Ok(old)
 }

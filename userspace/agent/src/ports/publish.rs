@@ -31,7 +31,7 @@ impl State {
         self.ports.all.remove(&id);
         self.switch.remove_port(id);
         self.publish(id);
-        self.fib.maps.counters(id).reset();
+        self.fib.maps.counters(id).retire();
     }
 
     /// Makes an interface, which has the programs, the port's own.

@@ -54,7 +54,7 @@ impl Wiring {
     }
 
     pub fn runs(&self, table: &Table, link: &Link, xdp: bool) -> Result<bool> {
-        Ok(self.is_plugged(link) && self.attachments.runs(table, link.index, xdp)?)
+        Ok(self.is_plugged(link) && self.attachments.runs(&table.programs(), link.index, xdp)?)
     }
 
     /// Attaches the programs that the interface lacks. Those that it has stay, until
@@ -64,7 +64,7 @@ impl Wiring {
         if let Some(refusal) = link.foreign_xdp_refusal().filter(|_| hook != Hook::Tc && !had_xdp) {
             bail!(refusal);
         }
-        let attached = self.attachments.attach_tc(table, link.index, &link.name);
+        let attached = self.attachments.attach_tc(&table.programs(), link.index, &link.name);
         let new_tc = attached.with_context(|| format!("port {}", link.name))?;
         let mut plug = Plug { xdp: false, new_tc, new_xdp: !had_xdp };
         match self.prepare(table, link, hook, had_xdp) {
@@ -113,7 +113,7 @@ impl Wiring {
             bail!("its driver has none");
         }
         self.switch_off(link, &OFF_FOR_XDP)?;
-        self.attachments.attach_xdp(table, link.index)
+        self.attachments.attach_xdp(&table.programs(), link.index)
     }
 
     fn switch_off(&mut self, link: &Link, offloads: &[&str]) -> Result<()> {
@@ -152,7 +152,7 @@ impl Wiring {
     }
 
     pub fn swap(&mut self, table: &mut Table, link: &Link) -> Result<()> {
-        let Err(error) = self.attachments.swap(table, link.index, &link.name) else {
+        let Err(error) = self.attachments.swap(&table.programs(), link.index, &link.name) else {
             return Ok(());
         };
         // It may have been deleted or renamed a moment ago.

@@ -126,7 +126,7 @@ fn take_over(
 
     state.ports.swap(state.fib.kernel_mut())?;
     let wiring = &mut state.ports.wiring;
-    wiring.pins().pin_maps(&state.fib.maps, state.fib.kernel())?;
+    wiring.pins().pin_maps(&state.fib.maps, &state.fib.kernel().programs())?;
     host.map(|port| wiring.adopt(port.index)).transpose()?;
     let plugs: HashMap<_, _> = plugs.iter().map(|(link, plug)| (link.index, plug)).collect();
     for ifindex in wiring.pins().ports() {
