@@ -11,15 +11,15 @@
 
 #![warn(missing_docs)]
 
+mod differential;
 mod gate;
 mod lan;
 mod outcome;
 pub mod sockets;
 mod switch;
-mod twins;
 
+pub use differential::same_with_and_without_the_agent;
 pub use gate::{build_programs, can_run, namespace, skip};
 pub use lan::{Lan, eventually, mac};
 pub use outcome::{Outcome, run, run_with_input};
 pub use switch::{Entry, Hook, Switch, lines, on_both_hooks, on_one_hook, on_switch_and_bridge};
-pub use twins::same_with_and_without_the_agent;

@@ -12,10 +12,10 @@ use lru::LruCache;
 use serde::Serialize;
 
 use crate::{
-    cli::count,
     designs::{Bloom, Design, Filtered, Params, Shifting},
+    format::{aligned, figure, grouped, percent},
     output,
-    report::{aligned, figure, grouped, percent},
+    ranges::count,
 };
 
 const DOCUMENTS: f64 = 200_000.0;

@@ -4,12 +4,13 @@ mod caches;
 mod cli;
 mod compare;
 mod designs;
+mod format;
 mod huge_pages;
 mod kernel;
 mod keys;
 mod output;
 mod plot;
-mod report;
+mod ranges;
 mod table;
 
 use std::process::ExitCode;

@@ -23,9 +23,9 @@ mod labelled;
 mod lines;
 mod shape;
 mod show;
-mod slips;
 mod table;
 mod text;
+mod typos;
 
 use std::{
     fs::File,

@@ -2,7 +2,7 @@
 
 use xorfib_layout::Mac;
 
-use crate::{State, slips::near_mac};
+use crate::{State, typos::near_mac};
 
 /// Whether `word` is one of the lower-case `words`, in any case.
 pub(crate) fn is_any(word: &str, words: &[&str]) -> bool {
@@ -35,7 +35,7 @@ pub(crate) fn is_mac(word: &str) -> bool {
     word.len() >= 11 && word.parse::<Mac>().is_ok()
 }
 
-/// A MAC, or what a slip of the hand or a spreadsheet makes of one. Not a time, a date or an IP
+/// A MAC, or what a typo or a spreadsheet makes of one. Not a time, a date or an IP
 /// address.
 pub(crate) fn resembles_mac(word: &str) -> bool {
     let count = |test: fn(&u8) -> bool| word.bytes().filter(test).count();

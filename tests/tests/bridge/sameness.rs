@@ -13,12 +13,12 @@ fn random_traffic_and_commands_give_the_same_deliveries() {
 /// Hosts 1 and 2 are on the root bridge, and 3 and 4 on the one under test, two links away.
 #[test]
 fn a_spanning_tree_blocks_a_loop_and_fails_over() {
-    let Some(twins) =
+    let Some(pair) =
         [(); 2].map(|()| Switch::stopped(Hook::Tc, 4)).into_iter().collect::<Option<Vec<_>>>()
     else {
         return;
     };
-    for switch in &twins {
+    for switch in &pair {
         let timers = "stp_state 1 forward_delay 200 hello_time 100 mcast_snooping 0";
         switch.ip(&format!("link add root up type bridge {timers} priority 0"));
         switch.ip(&format!("link add br0 up type bridge {timers}"));
@@ -32,15 +32,15 @@ fn a_spanning_tree_blocks_a_loop_and_fails_over() {
                 .for_each(|port| _ = switch.ip(&format!("link set {port} up master {bridge}")));
         }
     }
-    twins[1].start("--bridge br0");
+    pair[1].start("--bridge br0");
     for (carrier, cut) in [("a1", Some("a0")), ("b1", None)] {
-        for switch in &twins {
+        for switch in &pair {
             eventually([1, 2, 4], || switch.reach(3, Mac::BROADCAST));
             eventually([2, 3, 4], || switch.reach(1, Mac::BROADCAST));
             assert_eq!(switch.reach(3, host_mac(1)), [1]);
             assert_eq!(switch.reach(1, host_mac(3)), [3]);
         }
-        let agent = &twins[1];
+        let agent = &pair[1];
         let hits = || agent.port(carrier)["counters"]["forwarded"].as_u64().unwrap();
         eventually(true, || {
             agent.sweep(1, [Frame::new(host_mac(3), host_mac(1)); 5]) == [[3]; 5] && hits() > 0
@@ -48,7 +48,7 @@ fn a_spanning_tree_blocks_a_loop_and_fails_over() {
         assert_eq!(agent.json(&format!("get {}", host_mac(1)))["datapath"], carrier);
         if let Some(cut) = cut {
             assert_eq!(agent.port("b1")["state"], "bypassed");
-            twins.iter().for_each(|switch| _ = switch.ip(&format!("link set {cut} down")));
+            pair.iter().for_each(|switch| _ = switch.ip(&format!("link set {cut} down")));
         }
     }
 }

@@ -11,7 +11,7 @@ const FRAMES_AT_ONCE: usize = 4096;
 
 /// How a run of frames fared.
 #[derive(Default)]
-pub struct Tally {
+pub struct Deliveries {
     pub sent: u64,
     /// Frames that came unchanged, once, to exactly the hosts that should get them.
     pub right: u64,
@@ -24,21 +24,21 @@ pub fn check(
     bed: &Bed,
     source: Mac,
     mut cases: impl Iterator<Item = (Key, Vec<usize>)>,
-) -> Result<Tally> {
-    let mut tally = Tally::default();
+) -> Result<Deliveries> {
+    let mut deliveries = Deliveries::default();
     loop {
         let batch: Vec<_> = cases.by_ref().take(FRAMES_AT_ONCE).collect();
         if batch.is_empty() {
-            return Ok(tally);
+            return Ok(deliveries);
         }
         let frame = |key: Key| Frame::new(key.mac(), source).tag(tag(key.vlan())).build();
         let frames: Vec<_> = batch.iter().map(|&(key, _)| frame(key)).collect();
         let copies = bed.sweep(SENDER, &frames)?;
         for (((key, hosts), frame), copies) in batch.iter().zip(&frames).zip(&copies) {
-            tally.sent += 1;
+            deliveries.sent += 1;
             match fault(frame, hosts, copies) {
-                None => tally.right += 1,
-                Some(fault) => _ = tally.first_fault.get_or_insert(format!("{key} {fault}")),
+                None => deliveries.right += 1,
+                Some(fault) => _ = deliveries.first_fault.get_or_insert(format!("{key} {fault}")),
             }
         }
     }

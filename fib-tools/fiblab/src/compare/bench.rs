@@ -8,7 +8,7 @@ use std::{
 
 use anyhow::{Context, Result};
 
-use super::{Samples, Workload};
+use super::{row::Samples, workload::Workload};
 use crate::designs::{Design, Entry};
 
 /// Keys in one call of [`Design::lookup_batch`].
@@ -80,10 +80,10 @@ fn inspect<D: Design>(table: &D, work: &Workload, samples: &mut Samples) -> Resu
     samples.builds = D::BUILDS;
     samples.sizes.push(table.stats());
     samples.note_wrong(wrong(table, &work.entries));
-    for answer in work.strangers.iter().map(|&key| table.lookup(key)) {
-        samples.strangers += 1;
-        samples.strangers_answered += u64::from(answer.is_some());
-        samples.strangers_in_range += u64::from(answer.is_some_and(|it| it <= work.max_value));
+    for answer in work.unknown_keys.iter().map(|&key| table.lookup(key)) {
+        samples.unknown_asked += 1;
+        samples.unknown_answered += u64::from(answer.is_some());
+        samples.unknown_in_range += u64::from(answer.is_some_and(|it| it <= work.max_value));
     }
     let mut spent = samples.last_fill;
     while spent < SHORTEST_FILL {
@@ -147,12 +147,12 @@ fn lookup_rate(work: &Workload, look_up: impl Fn(&[u64]) + Sync) -> f64 {
 /// and their rate.
 fn timed(
     most: usize,
-    patience: Duration,
+    time_limit: Duration,
     mut step: impl FnMut(usize) -> Result<()>,
 ) -> Result<(usize, f64)> {
     let start = Instant::now();
     let mut done = 0;
-    while done < most && (done == 0 || start.elapsed() < patience) {
+    while done < most && (done == 0 || start.elapsed() < time_limit) {
         let end = most.min(done + 1 + done / 8);
         (done..end).try_for_each(&mut step)?;
         done = end;
@@ -166,7 +166,7 @@ fn updates<D: Design>(mut table: D, work: &Workload, samples: &mut Samples) -> R
     let mut queue = work.queue.clone();
 
     let mut turns = (0..keys).cycle();
-    let (_, rate) = timed(work.steps(), work.patience, |_| {
+    let (_, rate) = timed(work.steps(), work.time_limit, |_| {
         let (key, value) = &mut queue[turns.next().unwrap_or(0)];
         *value = if *value == work.max_value { 0 } else { *value + 1 };
         table.modify(*key, *value)
@@ -177,7 +177,7 @@ fn updates<D: Design>(mut table: D, work: &Workload, samples: &mut Samples) -> R
     // The table stays full: after n steps it holds queue[n..n + keys].
     let cells = table.stats().cells_written;
     samples.insert_ns.reserve(work.steps());
-    let (steps, rate) = timed(work.steps(), work.patience, |step| {
+    let (steps, rate) = timed(work.steps(), work.time_limit, |step| {
         table.remove(queue[step].0)?;
         let (key, value) = queue[step + keys];
         let start = Instant::now();
@@ -193,7 +193,7 @@ fn updates<D: Design>(mut table: D, work: &Workload, samples: &mut Samples) -> R
     samples.note_wrong(wrong(&table, stored));
 
     let most = work.steps().min(keys.div_ceil(2));
-    let (gone, rate) = timed(most, work.patience, |step| table.remove(stored[step].0))?;
+    let (gone, rate) = timed(most, work.time_limit, |step| table.remove(stored[step].0))?;
     samples.delete.push(rate);
     samples.note_wrong(wrong(&table, &stored[gone..]));
     samples.update_rebuilds += table.stats().rebuilds - rebuilds;

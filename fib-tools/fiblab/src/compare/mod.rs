@@ -1,6 +1,9 @@
 //! `fiblab compare`: the same work for every design, taken in turns.
 
+mod args;
 mod bench;
+mod catalog;
+mod report;
 mod row;
 mod source;
 mod workload;
@@ -9,17 +12,16 @@ use std::{fs, os::unix::fs::MetadataExt, path::Path};
 
 use anyhow::{Context, Result, ensure};
 
-use bench::Phase;
-pub use bench::{BATCH, Bench, Subject, mops};
+pub use args::Args;
+pub use bench::{BATCH, mops};
+use bench::{Phase, Subject};
+use catalog::Listing;
+pub use catalog::XORFIB;
 use row::Samples;
 pub use row::{Row, quantile};
 pub use workload::Workload;
 
-use crate::{
-    cli,
-    designs::{self, Listing},
-    output, report,
-};
+use crate::output;
 
 /// Timed passes of lookups in a round.
 const LOOKUP_PASSES: usize = 3;
@@ -31,7 +33,7 @@ struct Contender {
     samples: Result<Samples>,
 }
 
-pub fn run(args: &cli::Compare, json: bool) -> Result<()> {
+pub fn run(args: &Args, json: bool) -> Result<()> {
     let work = Workload::new(args)?;
     if let Some(page) = &args.html {
         check_page(page, args.file.as_deref())?;
@@ -57,12 +59,14 @@ pub fn run(args: &cli::Compare, json: bool) -> Result<()> {
 }
 
 /// A row for each design that lasted, and why each of the others did not.
-pub fn rows(args: &cli::Compare, work: &Workload) -> (Vec<Row>, Vec<String>) {
+pub fn rows(args: &Args, work: &Workload) -> (Vec<Row>, Vec<String>) {
     let mut rows = Vec::new();
     let mut refusals = Vec::new();
     for Contender { design, samples, .. } in measure(args, work) {
         match samples {
-            Ok(samples) => rows.push(Row::new(design, work, args.brams, &samples)),
+            Ok(samples) => {
+                rows.push(Row::new(design.name, design.about, work, args.brams, &samples))
+            }
             Err(error) => refusals.push(format!("{}: {error:#}", design.name)),
         }
     }
@@ -91,15 +95,15 @@ fn unwritable(page: &Path) -> String {
     format!("cannot write the page to {}", page.display())
 }
 
-fn chosen(args: &cli::Compare) -> Vec<&'static Listing> {
+fn chosen(args: &Args) -> Vec<&'static Listing> {
     if args.tables.is_empty() {
-        return designs::ALL.iter().filter(|design| !design.variant).collect();
+        return catalog::ALL.iter().filter(|design| !design.variant).collect();
     }
     let mut seen = hashbrown::HashSet::new();
     args.tables.iter().copied().filter(|design| seen.insert(design.name)).collect()
 }
 
-fn schedule(args: &cli::Compare) -> Vec<Phase> {
+fn schedule(args: &Args) -> Vec<Phase> {
     let mut phases = Vec::new();
     for round in 0..args.rounds {
         phases.extend([Phase::Fill(round), Phase::Inspect]);
@@ -110,7 +114,7 @@ fn schedule(args: &cli::Compare) -> Vec<Phase> {
     phases
 }
 
-fn measure(args: &cli::Compare, work: &Workload) -> Vec<Contender> {
+fn measure(args: &Args, work: &Workload) -> Vec<Contender> {
     let enter = |design: &'static Listing| Contender {
         design,
         subject: (design.subject)(),

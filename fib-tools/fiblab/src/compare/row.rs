@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::Workload;
-use crate::designs::{Listing, Stats};
+use super::workload::Workload;
+use crate::designs::Stats;
 
 /// The bits of one block RAM, parity bits included.
 const BRAM_BITS: f64 = 36.0 * 1024.0;
@@ -27,9 +27,9 @@ pub struct Samples {
     pub fills: u64,
     pub rebuilds: u64,
     pub update_rebuilds: u64,
-    pub strangers: u64,
-    pub strangers_answered: u64,
-    pub strangers_in_range: u64,
+    pub unknown_asked: u64,
+    pub unknown_answered: u64,
+    pub unknown_in_range: u64,
     wrong: usize,
 }
 
@@ -77,7 +77,13 @@ pub struct Row {
 }
 
 impl Row {
-    pub fn new(design: &Listing, work: &Workload, brams: usize, samples: &Samples) -> Self {
+    pub fn new(
+        table: &'static str,
+        about: &'static str,
+        work: &Workload,
+        brams: usize,
+        samples: &Samples,
+    ) -> Self {
         let keys = work.entries.len();
         let per_key = |size: fn(&Stats) -> Option<u64>| {
             let sizes = samples.sizes.iter().filter_map(size);
@@ -87,8 +93,8 @@ impl Row {
         let latency = |share| quantile(&samples.insert_ns, share).unwrap_or_default();
         let bits_per_key = per_key(|stats| Some(stats.lookup_bits)).unwrap_or_default();
         Self {
-            table: design.name,
-            about: design.about,
+            table,
+            about,
             keys,
             value_bits: work.params.value_bits,
             threads: work.threads,
@@ -119,8 +125,8 @@ impl Row {
             fills: samples.fills,
             rebuilds: samples.rebuilds + samples.update_rebuilds,
             update_rebuilds: samples.update_rebuilds,
-            unknown_answered: samples.strangers_answered as f64 / samples.strangers as f64,
-            unknown_in_range: samples.strangers_in_range as f64 / samples.strangers as f64,
+            unknown_answered: samples.unknown_answered as f64 / samples.unknown_asked as f64,
+            unknown_in_range: samples.unknown_in_range as f64 / samples.unknown_asked as f64,
         }
     }
 }

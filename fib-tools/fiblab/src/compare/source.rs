@@ -5,7 +5,8 @@ use std::{cmp::Reverse, path::Path};
 use anyhow::{Result, ensure};
 use fastrand::Rng;
 
-use crate::{cli, designs::Entry};
+use super::args::Args;
+use crate::designs::Entry;
 
 const DEFAULT_KEYS: usize = 1_000_000;
 const DEFAULT_VALUE_BITS: u32 = 8;
@@ -23,7 +24,7 @@ pub struct Source {
 }
 
 impl Source {
-    pub fn generate(args: &cli::Compare, keys: impl Iterator<Item = u64>, rng: &mut Rng) -> Self {
+    pub fn generate(args: &Args, keys: impl Iterator<Item = u64>, rng: &mut Rng) -> Self {
         let value_bits = args.value_bits.unwrap_or(DEFAULT_VALUE_BITS);
         let max_value = u32::MAX >> (32 - value_bits);
         let keys = keys.take(args.keys.unwrap_or(DEFAULT_KEYS));
@@ -38,7 +39,7 @@ impl Source {
     }
 
     /// A key's value is the number of its port, in order of first use.
-    pub fn read(args: &cli::Compare, path: &Path) -> Result<Self> {
+    pub fn read(args: &Args, path: &Path) -> Result<Self> {
         let table = xorfib_reader::read_path(path)?;
         let name = match path.to_string_lossy() {
             name if name == "-" => "standard input".to_owned(),

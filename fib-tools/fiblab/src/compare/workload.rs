@@ -6,19 +6,16 @@ use anyhow::Result;
 use fastrand::Rng;
 use hashbrown::HashSet;
 
-use super::source::Source;
-use crate::{
-    cli,
-    designs::{Entry, Params},
-};
+use super::{args::Args, source::Source};
+use crate::designs::{Entry, Params};
 
 /// Lookups in one timed pass: too many for a branch predictor to learn.
 const PROBES: usize = 1 << 20;
-const STRANGERS: usize = 100_000;
+const UNKNOWN_KEYS: usize = 100_000;
 const DEFAULT_STEPS: usize = 100_000;
 /// Some designs rebuild on every update, so the steps have a time limit.
-const DEFAULT_PATIENCE: Duration = Duration::from_millis(100);
-const LONGEST_PATIENCE: Duration = Duration::from_secs(30);
+const DEFAULT_TIME_LIMIT: Duration = Duration::from_millis(100);
+const LONGEST_TIME_LIMIT: Duration = Duration::from_secs(30);
 
 pub struct Workload {
     /// Where the entries came from, for the report.
@@ -35,15 +32,15 @@ pub struct Workload {
     /// Stored keys, drawn at random.
     pub probes: Vec<u64>,
     /// Keys that are never stored.
-    pub strangers: Vec<u64>,
+    pub unknown_keys: Vec<u64>,
     /// The entries in the order of deletion, and then those that take their places, one a step.
     pub queue: Vec<Entry>,
     /// How long each kind of update may go on.
-    pub patience: Duration,
+    pub time_limit: Duration,
 }
 
 impl Workload {
-    pub fn new(args: &cli::Compare) -> Result<Self> {
+    pub fn new(args: &Args) -> Result<Self> {
         // Keys, values and hash seeds each take a stream of their own.
         let mut rng = Rng::with_seed(args.seed);
         let mut keys = args.pattern.keys(rng.u64(..));
@@ -73,9 +70,9 @@ impl Workload {
             threads: args.threads,
             max_value,
             probes: (0..PROBES).map(|_| entries[rng.usize(..entries.len())].0).collect(),
-            strangers: keys.take(STRANGERS).collect(),
+            unknown_keys: keys.take(UNKNOWN_KEYS).collect(),
             queue,
-            patience: if args.steps.is_some() { LONGEST_PATIENCE } else { DEFAULT_PATIENCE },
+            time_limit: if args.steps.is_some() { LONGEST_TIME_LIMIT } else { DEFAULT_TIME_LIMIT },
             entries,
         })
     }

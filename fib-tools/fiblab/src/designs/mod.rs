@@ -17,34 +17,17 @@ mod xorfib;
 
 use anyhow::Result;
 
-use crate::compare::{Bench, Subject};
-use coloring::Coded;
-pub use coloring::Shifting;
+pub use self::xorfib::Xorfib;
+pub use bloomier::Bloomier;
+pub use coloring::{Coded, Shifting};
 pub use filtered::{Bloom, Filtered};
-use mapembed::{Expanding, MapEmbed};
-use vision_paper::{VisionGuarded, VisionPaper, VisionSimple};
-
-/// Every design, in the order of the report. The first is the switch's own.
-pub static ALL: &[Listing] = &[
-    Listing::of::<xorfib::Xorfib>("xorfib", "The switch's own table: three cells, XORed"),
-    Listing::of::<VisionPaper>("vision-paper", "VisionEmbedder's Algorithm 2, as in its paper"),
-    Listing::of::<hashmap::HashMap>("hashmap", "hashbrown's SwissTable, which stores the keys"),
-    Listing::of::<bloomier::Bloomier>("bloomier", "Three cells, XORed; an update solves it anew"),
-    Listing::of::<othello::Othello>("othello", "Two cells, XORed; the keys form a forest"),
-    Listing::of::<ludo::Ludo>("ludo", "Cuckoo buckets of values, found through an Othello"),
-    Listing::of::<Shifting>("coloring", "A graph in four colours; a few keys read wrong values"),
-    Listing::of::<MapEmbed>("mapembed", "A perfect hash over buckets that store the keys"),
-    Listing::of::<retrieval::Retrieval>("retrieval", "Systems of 64 equations, in two levels"),
-    Listing::of::<setsep::SetSep>("setsep", "A hash function, found by search, for every 16 keys"),
-    Listing::variant::<VisionSimple>(
-        "vision-simple",
-        "vision-paper with random updates, in more cells",
-    ),
-    Listing::variant::<VisionGuarded>("vision-guarded", "vision-paper that avoids changed cells"),
-    Listing::variant::<Coded>("coloring-coded", "coloring with a graph for each bit of a value"),
-    Listing::variant::<Filtered<Shifting>>("coloring-bloom", "coloring behind a Bloom filter"),
-    Listing::variant::<Expanding>("mapembed-expanding", "mapembed that doubles three times"),
-];
+pub use hashmap::HashMap;
+pub use ludo::Ludo;
+pub use mapembed::{Expanding, MapEmbed};
+pub use othello::Othello;
+pub use retrieval::Retrieval;
+pub use setsep::SetSep;
+pub use vision_paper::{VisionGuarded, VisionPaper, VisionSimple};
 
 /// A key (the number in a [`xorfib_layout::Key`]) and its value.
 pub type Entry = (u64, u32);
@@ -113,28 +96,5 @@ pub trait Design: Sized + Sync + 'static {
         for (&key, value) in keys.iter().zip(values) {
             *value = self.lookup(key).unwrap_or(0);
         }
-    }
-}
-
-/// A design under its name.
-#[derive(Debug)]
-pub struct Listing {
-    /// As `--tables` takes it.
-    pub name: &'static str,
-    /// One line, for the help and the report.
-    pub about: &'static str,
-    /// Measured only when `--tables` names it.
-    pub variant: bool,
-    /// The measurements, compiled for this design so that no timed loop makes a dynamic call.
-    pub subject: fn() -> Box<dyn Subject>,
-}
-
-impl Listing {
-    const fn of<D: Design>(name: &'static str, about: &'static str) -> Self {
-        Self { name, about, variant: false, subject: Bench::<D>::boxed }
-    }
-
-    const fn variant<D: Design>(name: &'static str, about: &'static str) -> Self {
-        Self { variant: true, ..Self::of::<D>(name, about) }
     }
 }

@@ -21,9 +21,9 @@ use xorfib_testbed::Namespace;
 
 use super::samples::{Samples, Spread, interleave};
 use crate::{
-    cli::{MAX_KEYS, count},
     output,
     plot::{self, Axis, Series},
+    ranges::{MAX_KEYS, count},
 };
 
 const OBJECT: &[u8] = include_bytes!("../../../../xdp-prog/obj/bench.o");

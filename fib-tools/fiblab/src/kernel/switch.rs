@@ -13,7 +13,7 @@ use super::{
     samples::{Samples, Spread, interleave},
     traffic,
 };
-use crate::{cli::count, output};
+use crate::{output, ranges::count};
 
 #[derive(Args)]
 pub struct Options {

@@ -9,12 +9,11 @@ use clap::Parser;
 use serde::Serialize;
 
 use crate::{
-    cli::{self, MAX_KEYS, count},
     compare::{self, Workload},
-    designs,
+    format::{aligned, duration, figure, grouped},
     keys::Pattern,
     output,
-    report::{aligned, duration, figure, grouped},
+    ranges::{self, MAX_KEYS, count},
 };
 use measure::{Beside, Figures};
 
@@ -31,7 +30,7 @@ pub struct Args {
     #[arg(long, value_name = "L", default_value_t = 8, value_parser = count(32))]
     value_bits: usize,
     /// The table's density
-    #[arg(long, value_name = "R", default_value_t = 1.7, value_parser = cli::cells_per_key)]
+    #[arg(long, value_name = "R", default_value_t = 1.7, value_parser = ranges::cells_per_key)]
     cells_per_key: f64,
     /// Threads that insert beside a reader, to compare with one
     #[arg(long, value_name = "T", default_value_t = 2, value_parser = count(256))]
@@ -63,14 +62,14 @@ pub fn run(args: &Args, json: bool) -> Result<()> {
 }
 
 fn case(args: &Args, keys: usize, pattern: Pattern) -> Result<Case> {
-    let comparison = cli::Compare {
+    let comparison = compare::Args {
         keys: Some(keys),
         pattern,
         value_bits: Some(args.value_bits as u32),
         cells_per_key: args.cells_per_key,
-        tables: vec![&designs::ALL[0]],
+        tables: vec![compare::XORFIB],
         rounds: args.rounds,
-        ..cli::Compare::parse_from([""])
+        ..compare::Args::parse_from([""])
     };
     let work = Workload::new(&comparison)?;
     let (mut rows, refusals) = compare::rows(&comparison, &work);

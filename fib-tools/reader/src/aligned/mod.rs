@@ -17,7 +17,7 @@ use crate::{
     header::Role,
     lines::Line,
     shape::{self, has_digit, is_any, is_number},
-    slips::near_mac,
+    typos::near_mac,
 };
 
 pub(crate) struct Aligned {

@@ -82,7 +82,7 @@ fn damaged_captures() {
     fuzz(|random| mutate(random, &samples), check_any);
 }
 
-/// A slip of one character may change its own row, but not hide it, nor change another.
+/// A typo of one character may change its own row, but not hide it, nor change another.
 #[test]
 fn no_row_is_lost_in_silence() {
     let accounted = |table: &MacTable| table.rows.len() as u64 + table.skipped.total();
@@ -99,9 +99,9 @@ fn no_row_is_lost_in_silence() {
             let start: usize = lines().take(row.line as usize - 1).map(str::len).sum();
             let end = start + case.text[start..].find('\n').unwrap();
             for at in start..end {
-                for slip in ["", " ", "x", "7", "."] {
+                for typo in ["", " ", "x", "7", "."] {
                     let mut bytes = case.text.as_bytes().to_vec();
-                    bytes.splice(at..=at, slip.bytes());
+                    bytes.splice(at..=at, typo.bytes());
                     let Ok(table) = read(&bytes) else { continue };
                     let kept = others(&sound).iter().all(|line| others(&table).contains(line));
                     if accounted(&table) < accounted(&sound) || !kept {

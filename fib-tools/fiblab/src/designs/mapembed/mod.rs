@@ -105,12 +105,12 @@ impl<const DOUBLINGS: u32> Embed<DOUBLINGS> {
         self.buckets = self.buckets.doubled();
     }
 
-    /// Drops the spare copies from a bucket and its twin, before either is written.
+    /// Drops the spare copies from a bucket and its sibling, before either is written.
     fn clean(&mut self, bucket: u32) -> u32 {
         if self.redundant.get_mut(bucket as usize / 2).is_some_and(std::mem::take) {
-            for twin in [bucket, bucket ^ 1] {
-                let spare = self.buckets.select(twin, |key| self.bucket(key) != twin);
-                self.buckets.take(twin, spare, drop);
+            for sibling in [bucket, bucket ^ 1] {
+                let spare = self.buckets.select(sibling, |key| self.bucket(key) != sibling);
+                self.buckets.take(sibling, spare, drop);
             }
         }
         bucket

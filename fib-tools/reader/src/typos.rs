@@ -1,4 +1,4 @@
-//! Finds an address that a slip has damaged or run into its neighbour, so that its row is refused
+//! Finds an address that a typo has damaged or run into its neighbour, so that its row is refused
 //! and not passed over as a remark.
 
 /// `H` stands for a hexadecimal digit.

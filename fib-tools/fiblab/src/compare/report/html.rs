@@ -1,10 +1,9 @@
 //! The report as one page, which loads nothing else.
 
-use super::columns::{
-    self, FAULTS, LATENCY, RATES, SPACE, Section, counted, duration, figure, grouped,
-};
+use super::columns::{self, FAULTS, LATENCY, RATES, SPACE, Section};
 use crate::{
-    compare::{Row, Workload},
+    compare::{row::Row, workload::Workload},
+    format::{counted, duration, figure, grouped},
     plot::{self, Axis, Bar, Series, escape},
 };
 

@@ -1,6 +1,9 @@
 //! The tables that the terminal and the page both show.
 
-use crate::compare::{Row, Workload};
+use crate::{
+    compare::{row::Row, workload::Workload},
+    format::{counted, duration, figure, grouped, percent},
+};
 
 pub struct Section {
     pub title: &'static str,
@@ -91,50 +94,6 @@ pub fn summary(work: &Workload, rows: &[Row]) -> [String; 2] {
     ]
 }
 
-pub fn counted(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
-}
-
-/// Three significant digits, or all of a whole part that is longer.
-pub fn figure(number: f64) -> String {
-    if number >= 999.5 || number <= 0.0 {
-        return grouped(number.round() as u64);
-    }
-    let decimals = (2.0 - (number * 1.0005).log10().floor()).clamp(0.0, 7.0) as usize;
-    format!("{number:.decimals$}")
-}
-
-/// With commas between the thousands.
-pub fn grouped(number: u64) -> String {
-    indicatif::HumanCount(number).to_string()
-}
-
-pub fn duration(ns: f64) -> String {
-    match ns {
-        ..999.5 => format!("{ns:.0} ns"),
-        ..999.5e3 => format!("{} µs", figure(ns / 1e3)),
-        ..999.5e6 => format!("{} ms", figure(ns / 1e6)),
-        _ => format!("{} s", figure(ns / 1e9)),
-    }
-}
-
-pub fn percent(share: f64) -> String {
-    figure(share * 100.0) + "%"
-}
-
 fn optional(number: Option<f64>) -> String {
     number.map_or("-".to_owned(), |number| format!("{number:.2}"))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn figures_keep_three_digits() {
-        let numbers = [0.0, 0.000_012_34, 0.5, 9.999, 12.34, 999.7, 1_234_567.0];
-        let expected = ["0", "0.0000123", "0.500", "10.0", "12.3", "1,000", "1,234,567"];
-        assert_eq!(numbers.map(figure), expected);
-        assert_eq!([40.0, 999.9, 2.5e7].map(duration), ["40 ns", "1.00 µs", "25.0 ms"]);
-    }
 }

@@ -19,14 +19,15 @@ pub fn same_with_and_without_the_agent(hook: Hook, vlans: bool, seed: u64) {
         return;
     };
     let own = mac(9, 0);
-    for twin in [&plain, &fast] {
-        twin.bed.bridge(twin.bed.hosts()).unwrap();
-        twin.ip(&format!("link set br0 address {own}"));
+    for switch in [&plain, &fast] {
+        switch.bed.bridge(switch.bed.hosts()).unwrap();
+        switch.ip(&format!("link set br0 address {own}"));
         if vlans {
-            twin.ip("link set br0 type bridge vlan_filtering 1");
-            twin.bed
+            switch.ip("link set br0 type bridge vlan_filtering 1");
+            switch
+                .bed
                 .hosts()
-                .for_each(|host| _ = twin.run(&format!("bridge vlan add dev p{host} vid 10")));
+                .for_each(|host| _ = switch.run(&format!("bridge vlan add dev p{host} vid 10")));
         }
     }
     fast.start(&format!("--bridge br0 --hook {}", hook.name()));
