@@ -86,6 +86,12 @@ std::string Commands::dispatch(int client, std::string_view line) {
     };
     const auto address = [&] { return parse_hex(words[1], MAX_ADDRESS, "the address"); };
 
+    // Often enough that no frame or driver can tell the lease from one that runs all the time.
+    const bool access = is("w", 2) || is("r", 1);
+    if (real_time_ && (!access || address() == Nic::LEASE || address() == Nic::SERVE)) {
+        nic_.charge_lease();
+    }
+
     if (is("w", 2)) {
         nic_.write(address(), parse_hex(words[2], UINT32_MAX, "the value"));
         return "";
@@ -97,6 +103,7 @@ std::string Commands::dispatch(int client, std::string_view line) {
     if (is("claim", 0)) {
         if (driver_ != NOBODY && driver_ != client) return "busy\n";
         driver_ = client;
+        real_time_ = true;
     } else if (is("loop", 2)) {
         if (nic_.loop_length() == MAX_LOOP) {
             throw BadCommand("the loop holds at most " + std::to_string(MAX_LOOP) + " frames");

@@ -27,4 +27,5 @@ class Commands {
 
     Nic& nic_;
     int driver_ = NOBODY;
+    bool real_time_ = false;  // Whether the lease follows the wall clock, as a driver expects.
 };

@@ -53,6 +53,13 @@ void Nic::write(uint8_t address, uint32_t value) {
     tick();
 }
 
+void Nic::charge_lease() {
+    const auto now = std::chrono::steady_clock::now();
+    const std::chrono::duration<double> elapsed = now - std::exchange(charged_at_, now);
+    if (!read(SERVE)) return;
+    write(LEASE, std::max(0.0, read(LEASE) - elapsed.count() * CLOCK_HZ));
+}
+
 Mark Nic::inject(const Frame& frame) {
     std::vector<Mark> marks;
     waiting_ = Transit{&frame, &marks};

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <deque>
 #include <optional>
@@ -23,11 +24,17 @@ class Nic {
     // The most marks that are kept for one looped frame.
     static constexpr size_t MAX_MARKS = 200;
 
+    static constexpr uint8_t SERVE = 0x20, LEASE = 0x24;
+    static constexpr double CLOCK_HZ = 149e6;
+
     explicit Nic(VerilatedContext& context);
 
     void reset();
     uint32_t read(uint8_t address);
     void write(uint8_t address, uint32_t value);
+
+    // Takes the time since the last call off the lease, as if the clock had run at CLOCK_HZ.
+    void charge_lease();
 
     // Passes one frame through.
     Mark inject(const Frame& frame);
@@ -56,6 +63,7 @@ class Nic {
     void run_until(Done done);
 
     Vxorfib_nic rtl_;
+    std::chrono::steady_clock::time_point charged_at_ = std::chrono::steady_clock::now();
     std::deque<Looped> loop_;  // A deque, because transits point into it.
     bool looping_ = false;
     size_t next_looped_ = 0;

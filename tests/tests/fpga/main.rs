@@ -3,6 +3,7 @@
 mod agreement;
 mod atomicity;
 mod faults;
+mod lease;
 mod simulator;
 mod support;
 mod switching;

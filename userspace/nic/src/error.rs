@@ -33,6 +33,8 @@ pub enum Error {
         "port number {port} is in use, and the NIC has {nic} ports; build the NIC with more PORTS"
     )]
     TooManyPorts { port: u16, nic: u32 },
+    #[error("the NIC is in bypass, because the agent does not vouch for the table at present")]
+    NoLease,
     #[error("no table has been loaded yet")]
     NoTable,
     #[error("a table of 3 x {segment} cells of {bits} bits cannot be loaded from {bytes} bytes")]

@@ -7,6 +7,7 @@
 mod backlog;
 mod bus;
 mod error;
+mod lease;
 mod mapped;
 mod mirror;
 mod nic;

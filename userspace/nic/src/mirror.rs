@@ -4,7 +4,7 @@ use std::{
     io,
     sync::{Arc, mpsc},
     thread,
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use xorfib_layout::{Code, Geometry, Key, PortId};
@@ -62,12 +62,28 @@ impl Mirror {
         self.change(|backlog| backlog.set_port(id, port));
     }
 
+    /// Lets the NIC serve until `until`, or with `None` puts it into bypass. Never blocks.
+    ///
+    /// The table is kept up to date in bypass, so a new lease needs no load. If this process stops,
+    /// the NIC's own timer ends the lease about 20 ms late. Until the first call there is no limit.
+    pub fn lease(&self, until: Option<Instant>) {
+        let was_held = self.shared.lease.remaining().is_some();
+        self.shared.lease.set(until);
+        // Without the lock this can be missed, and the driver's next poll makes up for it.
+        if was_held != self.shared.lease.remaining().is_some() {
+            self.shared.changed.notify_all();
+        }
+    }
+
     /// How the mirror is doing.
     pub fn status(&self) -> Status {
         let state = self.shared.lock();
+        let leased = self.shared.lease.remaining().is_some();
+        let serving = leased && state.serves_until.is_some_and(|until| Instant::now() < until);
+        let problem = state.problem.as_ref().or((!leased).then_some(&Error::NoLease));
         Status {
-            in_sync: state.served == Some(state.backlog.revision()),
-            problem: state.problem.as_ref().map(Error::to_string),
+            in_sync: serving && state.held == Some(state.backlog.revision()),
+            problem: problem.map(Error::to_string),
             loads: state.loads,
             counters: state.counters,
         }
@@ -94,7 +110,7 @@ impl Mirror {
     fn change<T>(&self, change: impl FnOnce(&mut Backlog) -> T) -> T {
         let mut state = self.shared.lock();
         // A driver that is behind, or has a problem, comes back by itself.
-        let idle = state.served == Some(state.backlog.revision());
+        let idle = state.held == Some(state.backlog.revision());
         let result = change(&mut state.backlog);
         drop(state);
         if idle {

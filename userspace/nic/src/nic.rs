@@ -1,5 +1,10 @@
 //! One NIC, driven through its registers.
 
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
 use xorfib_layout::{Code, Key, LAYOUT_VERSION, PortId};
 
 use crate::{
@@ -9,12 +14,13 @@ use crate::{
         Access::{self, Read, Write},
         Bus,
     },
+    lease::{Clock, Grant, Lease},
     port,
     registers::{IDENTITY, MAP_VERSION, Register, Register::*},
 };
 
-/// Clocks for which the NIC goes on serving without word from the driver.
-const LEASE_CLOCKS: u32 = 1 << 30;
+/// The least time between two writes to the NIC's timer.
+const RENEWAL: Duration = Duration::from_millis(5);
 
 /// The most reports fetched at once.
 const MAX_REPORTS: u32 = 4096;
@@ -26,11 +32,15 @@ pub struct Nic {
     session: u32,
     /// Cells in each array of the loaded table.
     segment: u32,
+    lease: Arc<Lease>,
+    clock: Clock,
+    /// `None` in bypass.
+    grant: Option<Grant>,
 }
 
 impl Nic {
     /// Puts the NIC into bypass. Nothing is written to a device that is not ours.
-    pub fn open(mut bus: Box<dyn Bus>) -> Result<Self, Error> {
+    pub fn open(mut bus: Box<dyn Bus>, lease: Arc<Lease>) -> Result<Self, Error> {
         match read(&mut *bus, [Identity])? {
             [IDENTITY] => {}
             [other] => return Err(Error::NotOurs(other)),
@@ -45,21 +55,37 @@ impl Nic {
         let [depth, cell_bits, ports, patch_cells] =
             read(&mut *bus, [Depth, CellBits, Ports, PatchCells])?;
         let capacity = Capacity { depth, cell_bits, ports, patch_cells: patch_cells.max(1) };
-        Ok(Self { bus, capacity, session, segment: 1 })
+        Ok(Self { bus, capacity, session, segment: 1, lease, clock: Clock::new(), grant: None })
     }
 
-    /// Leaves every frame to the host, until the next load.
+    /// When the NIC's lease ends, or `None` in bypass.
+    pub fn serves_until(&self) -> Option<Instant> {
+        self.grant.map(|grant| grant.until)
+    }
+
+    /// Leaves bypass, if there is a lease. Every later batch renews the NIC's timer or ends it.
+    pub fn serve(&mut self) -> Result<(), Error> {
+        if let (None, Some(time)) = (self.grant, self.lease.remaining()) {
+            let grant = *self.grant.insert(self.clock.grant(Instant::now(), time));
+            self.checked(vec![Write(Timer, grant.clocks), Write(Serve, self.session)])?;
+        }
+        Ok(())
+    }
+
+    /// Leaves every frame to the host, and keeps the table.
     pub fn bypass(&mut self) -> Result<(), Error> {
         // Writing the session would hide a reset that came before.
-        self.run(vec![Write(Serve, 0)]).map(drop)
+        self.checked(vec![Write(Serve, 0)])?;
+        self.grant = None;
+        Ok(())
     }
 
-    /// Replaces all that the NIC holds. It is in bypass meanwhile.
+    /// Replaces all that the NIC holds. This leaves it in bypass.
     pub fn load(&mut self, image: &Image) -> Result<(), Error> {
         let Table { geometry, cells } = &image.table;
         self.segment = geometry.segment;
+        self.bypass()?;
         let mut batch = vec![
-            Write(Serve, 0),
             Write(SeedLow, geometry.seed as u32),
             Write(SeedHigh, (geometry.seed >> 32) as u32),
             Write(Segment, geometry.segment),
@@ -81,7 +107,7 @@ impl Nic {
                 self.run(batch)?;
             }
         }
-        self.run(vec![Write(Lease, LEASE_CLOCKS), Write(Serve, self.session)]).map(drop)
+        Ok(())
     }
 
     pub fn apply(&mut self, changes: &[Change]) -> Result<(), Error> {
@@ -112,9 +138,9 @@ impl Nic {
         Ok(self.run(keys.iter().flat_map(ask).collect())?.into_iter().map(Code).collect())
     }
 
-    /// Renews the lease, and takes the waiting reports.
+    /// Takes the waiting reports.
     pub fn reports(&mut self) -> Result<Vec<Event>, Error> {
-        let count = self.run(vec![Write(Lease, LEASE_CLOCKS), Read(ReportCount)])?[0];
+        let count = self.run(vec![Read(ReportCount)])?[0];
         if count == 0 {
             return Ok(Vec::new());
         }
@@ -138,8 +164,22 @@ impl Nic {
         Write(CellIndex, ((cell / self.segment) << 30) | (cell % self.segment))
     }
 
+    /// Looks after the lease first, so that no long piece of work holds that up.
+    fn run(&mut self, batch: Vec<Access>) -> Result<Vec<u32>, Error> {
+        match (self.grant, self.lease.remaining()) {
+            (Some(_), None) => self.bypass()?,
+            (Some(old), Some(time)) if old.at.elapsed() >= RENEWAL => {
+                let new = *self.grant.insert(self.clock.grant(Instant::now(), time));
+                let left = self.checked(vec![Read(Timer), Write(Timer, new.clocks)])?[0];
+                self.clock.observe(old, left, Instant::now());
+            }
+            _ => {}
+        }
+        self.checked(batch)
+    }
+
     /// Runs a batch, and proves that all of it reached a NIC that has not been reset.
-    fn run(&mut self, mut batch: Vec<Access>) -> Result<Vec<u32>, Error> {
+    fn checked(&mut self, mut batch: Vec<Access>) -> Result<Vec<u32>, Error> {
         batch.push(Read(Session));
         let mut values = self.bus.run(&batch)?;
         if values.pop() == Some(self.session) { Ok(values) } else { Err(Error::Reset) }

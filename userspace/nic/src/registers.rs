@@ -22,7 +22,8 @@ pub enum Register {
     Ports = 0x18,
     PatchCells = 0x1c,
     Serve = 0x20,
-    Lease = 0x24,
+    /// `LEASE`: the clocks of serving that are left.
+    Timer = 0x24,
     SeedLow = 0x28,
     SeedHigh = 0x2c,
     Segment = 0x30,

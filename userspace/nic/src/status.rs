@@ -20,7 +20,7 @@ pub enum Event {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Status {
-    /// Whether everything handed over so far is in the NIC.
+    /// Whether everything handed over so far is in the NIC, and the NIC is serving it.
     pub in_sync: bool,
     /// What keeps the NIC from catching up, if it is more than time.
     pub problem: Option<String>,

@@ -11,6 +11,7 @@ use xorfib_layout::{Code, Key};
 use crate::{
     Counters, Error, Event, Target,
     backlog::{Backlog, Work},
+    lease::{GRACE, Lease},
     nic::Nic,
 };
 
@@ -23,9 +24,6 @@ const BUSY_REPORTS: usize = 64;
 /// The pause between two tries to reach a NIC.
 const RETRY: Duration = Duration::from_millis(100);
 
-/// How long a NIC that is out of reach may go on forwarding: its lease, at 110 MHz or more.
-const LEASE: Duration = Duration::from_secs(10);
-
 /// Keys for the NIC's lookup register.
 pub struct Question {
     pub keys: Vec<Key>,
@@ -36,13 +34,16 @@ pub struct Question {
 pub struct Shared {
     state: Mutex<State>,
     pub changed: Condvar,
+    pub lease: Arc<Lease>,
 }
 
 pub struct State {
     pub backlog: Backlog,
     pub questions: Vec<Question>,
-    /// The backlog's revision that the NIC is known to serve.
-    pub served: Option<u64>,
+    /// The backlog's revision that the NIC is known to hold.
+    pub held: Option<u64>,
+    /// When the NIC goes into bypass unless the driver renews its timer.
+    pub serves_until: Option<Instant>,
     pub problem: Option<Error>,
     pub loads: u64,
     pub counters: Counters,
@@ -55,14 +56,15 @@ impl Shared {
         let state = State {
             backlog: Backlog::new(),
             questions: Vec::new(),
-            served: None,
+            held: None,
+            serves_until: None,
             problem: None,
             loads: 0,
             counters: Counters::default(),
             stopping: false,
             stopped: false,
         };
-        Self { state: Mutex::new(state), changed: Condvar::new() }
+        Self { state: Mutex::new(state), changed: Condvar::new(), lease: Arc::new(Lease::new()) }
     }
 
     pub fn lock(&self) -> MutexGuard<'_, State> {
@@ -79,7 +81,6 @@ impl Shared {
 struct Link {
     nic: Nic,
     counters: [u32; 6],
-    serving: bool,
 }
 
 pub struct Worker {
@@ -87,8 +88,8 @@ pub struct Worker {
     shared: Arc<Shared>,
     on_event: Box<dyn FnMut(Event) + Send>,
     link: Option<Link>,
-    /// When a serving NIC went out of reach.
-    lost_at: Option<Instant>,
+    /// Until when a NIC that went out of reach may still be forwarding.
+    unheard_until: Option<Instant>,
 }
 
 impl Worker {
@@ -97,7 +98,7 @@ impl Worker {
         shared: Arc<Shared>,
         on_event: Box<dyn FnMut(Event) + Send>,
     ) -> Self {
-        Self { target, shared, on_event, link: None, lost_at: None }
+        Self { target, shared, on_event, link: None, unheard_until: None }
     }
 
     pub fn run(mut self) {
@@ -109,8 +110,12 @@ impl Worker {
                 refuse(&questions, &error);
                 RETRY
             });
-            self.shared.wait(pause, |state| {
-                let behind = state.served.is_some_and(|served| served != state.backlog.revision());
+            let lease = &self.shared.lease;
+            self.shared.wait(lease.remaining().map_or(pause, |time| time.min(pause)), |state| {
+                let behind = state.held.is_some_and(|held| {
+                    held != state.backlog.revision()
+                        || state.serves_until.is_some() != lease.remaining().is_some()
+                });
                 behind || state.stopping || !state.questions.is_empty()
             });
         }
@@ -128,13 +133,13 @@ impl Worker {
     }
 
     fn connect(&mut self) -> Result<Link, Error> {
-        let mut nic = Nic::open(self.target.open()?)?;
+        let mut nic = Nic::open(self.target.open()?, Arc::clone(&self.shared.lease))?;
         // Old reports may use the port numbers of an earlier agent.
         nic.reports()?;
         let counters = nic.counters()?;
-        self.lost_at = None;
+        self.unheard_until = None;
         (self.on_event)(Event::ReportsLost);
-        Ok(Link { nic, counters, serving: false })
+        Ok(Link { nic, counters })
     }
 
     fn tend(&mut self, link: &mut Link, questions: &[Question]) -> Result<Duration, Error> {
@@ -145,6 +150,8 @@ impl Worker {
 
         let mut state = self.shared.lock();
         let (revision, work) = (state.backlog.revision(), state.backlog.take(link.nic.capacity));
+        // A lease that begins later may vouch for changes that are not part of this work.
+        let leased = self.shared.lease.remaining().is_some();
         drop(state);
         let loading = matches!(work, Ok(Work::Load(_)));
         match &work {
@@ -152,7 +159,9 @@ impl Worker {
             Ok(Work::Apply(changes)) => link.nic.apply(changes)?,
             Err(_) => link.nic.bypass()?,
         }
-        link.serving = work.is_ok();
+        if leased && work.is_ok() {
+            link.nic.serve()?;
+        }
         self.count(link, loading)?;
 
         if let Err(refusal) = work {
@@ -172,6 +181,7 @@ impl Worker {
         let mut state = self.shared.lock();
         let before = state.counters;
         state.counters.advance(mem::replace(&mut link.counters, now), now);
+        state.serves_until = link.nic.serves_until();
         state.loads += u64::from(loaded);
         let after = state.counters;
         drop(state);
@@ -184,24 +194,24 @@ impl Worker {
     }
 
     fn lose_link(&mut self, error: &Error) {
-        if self.link.take().is_some_and(|link| link.serving) {
-            self.lost_at = Some(Instant::now());
+        if let Some(until) = self.link.take().and_then(|link| link.nic.serves_until()) {
+            self.unheard_until = Some(until + GRACE);
         }
         self.shared.lock().backlog.start_over();
         self.publish(Err(error));
-        if self.lost_at.is_some_and(|at| at.elapsed() < LEASE) {
+        if self.unheard_until.is_some_and(|until| Instant::now() < until + RETRY) {
             (self.on_event)(Event::ReportsLost);
         }
     }
 
-    /// Records the revision that the NIC serves, or why it serves none, and logs what is new.
+    /// Records the revision that the NIC holds, or why it holds none, and logs what is new.
     fn publish(&self, outcome: Result<u64, &Error>) {
         let mut state = self.shared.lock();
-        let was_serving = mem::replace(&mut state.served, outcome.ok()).is_some();
+        let was_held = mem::replace(&mut state.held, outcome.ok()).is_some();
         let old_problem = mem::replace(&mut state.problem, outcome.err().cloned());
         drop(state);
         match outcome {
-            Ok(_) if !was_serving => tracing::info!("FPGA {}: serving the table", self.target),
+            Ok(_) if !was_held => tracing::info!("FPGA {}: the table is loaded", self.target),
             Err(problem) if old_problem.as_ref() != Some(problem) && *problem != Error::NoTable => {
                 tracing::warn!("FPGA {}: {problem}", self.target);
             }
@@ -218,7 +228,7 @@ impl Drop for Worker {
             let _ = link.nic.bypass();
         }
         let mut state = self.shared.lock();
-        (state.served, state.stopped) = (None, true);
+        (state.held, state.stopped) = (None, true);
         state.questions.clear();
         self.shared.changed.notify_all();
     }
