@@ -1,9 +1,10 @@
 //! The writer's half of a table: the keys, and no cells.
 
-use std::{borrow::Borrow, fmt};
+use alloc::vec::Vec;
+use core::{borrow::Borrow, fmt};
 
 use crate::{
-    Config, Error, Geometry, TableKey,
+    Config, Error, Geometry, InsertError, TableKey,
     graph::{Graph, Id},
     memory, peel,
     search::Search,
@@ -36,7 +37,7 @@ use crate::{
 pub struct Assistant<K> {
     pub(crate) graph: Graph<K>,
     pub(crate) search: Search,
-    capacity: usize,
+    pub(crate) capacity: usize,
 }
 
 impl<K: TableKey> Assistant<K> {
@@ -78,11 +79,25 @@ impl<K: TableKey> Assistant<K> {
             let cells = graph.cells(&key);
             match graph.find(&key, cells) {
                 Some(id) => graph.entry_mut(id).word = word,
-                None => drop(graph.push(key, word, cells)?),
+                None => drop(graph.push(key, word, cells).map_err(|refused| refused.error)?),
             }
         }
         peel::solve(graph, &mut bytes, &value)?;
         Ok((assistant, bytes))
+    }
+
+    /// Takes another size or seed, and returns cells in which each key reads its word. The keys are
+    /// moved, and on an error moved back.
+    pub(crate) fn rebuild(&mut self, config: Config) -> Result<Vec<u8>, Error> {
+        let geometry = config.geometry()?;
+        self.graph.entries.iter().try_for_each(|entry| fit(geometry, entry.word).map(drop))?;
+        let mut graph = Graph::new(geometry, config.capacity.max(self.len()))?;
+        let mut bytes = memory::zeroed(geometry.byte_len())?;
+        self.graph.move_into(&mut graph);
+        peel::solve(&mut graph, &mut bytes, |word| word)
+            .inspect_err(|_| graph.move_into(&mut self.graph))?;
+        (self.graph, self.capacity) = (graph, config.capacity);
+        Ok(bytes)
     }
 
     /// The table's shape and seed.
@@ -143,15 +158,19 @@ impl<K: TableKey> Assistant<K> {
     #[inline]
     pub fn push(&mut self, key: K, word: u32) -> Result<&[u32], Error> {
         let cells = self.graph.cells(&key);
-        self.push_at(key, word, cells)
+        self.push_at(key, word, cells).map_err(|refused| refused.error)
     }
 
     /// [`Self::push`], for a caller that has the key's `cells`.
     #[inline(always)]
-    pub(crate) fn push_at(&mut self, key: K, word: u32, cells: [u32; 3]) -> Result<&[u32], Error> {
+    pub(crate) fn push_at(
+        &mut self,
+        key: K,
+        word: u32,
+        cells: [u32; 3],
+    ) -> Result<&[u32], InsertError<K>> {
         let id = self.graph.push(key, word, cells)?;
-        let found = self.search.run(&self.graph, id, cells);
-        found.inspect_err(|_| self.graph.truncate(id as usize - 1))
+        self.search.run(&self.graph, id, cells).map_err(|error| self.graph.refuse_last(error))
     }
 
     /// Cells which, if one delta is XORed into each, change the lookup of the key at `position`

@@ -4,17 +4,17 @@
 //! patch then spares the other keys of the chunk as it spares older ones, so the searches are
 //! independent. They only read, take no locks, and never have to be done again.
 
-use std::{
+use alloc::vec::Vec;
+use core::{
     num::NonZeroUsize,
     ops::Range,
-    panic,
     sync::atomic::{AtomicUsize, Ordering::Relaxed},
     task::Poll,
-    thread,
 };
 
 use crate::{
-    BatchError, Patch, Table, TableKey, Values,
+    BatchError, Patch, Table, TableKey,
+    cells::Cells,
     graph::{Graph, Id},
     memory::AHEAD,
     search::Search,
@@ -37,6 +37,7 @@ const CROWDED: u32 = u32::MAX;
 
 impl<K: TableKey + Clone + Sync> Table<K> {
     /// Inserts `entries` as [`Table::insert`] would, only faster, on up to `threads` threads.
+    /// Without the `std` feature, the calling thread does it all.
     ///
     /// `patched` gets one patch for each entry, on the calling thread and in the order in which
     /// copies must apply them. That is not the order of the entries, though a repeated key does
@@ -72,20 +73,20 @@ impl<K: TableKey + Clone + Sync> Table<K> {
         let mut waiting = Chunk::default();
         for (start, entries) in (0..).step_by(size).zip(entries.chunks(size)) {
             let mut chunk = self.link(entries);
-            let (graph, bytes) = (&mut self.assistant.graph, &mut self.bytes);
+            let (graph, cells) = (&mut self.assistant.graph, &mut self.cells);
             // The others start on this chunk while the calling thread writes the one before.
-            let write = || waiting.write(graph, bytes, &mut patched);
+            let write = || waiting.write(graph, cells, &mut patched);
             chunk.search(graph, threads.get(), &mut lanes, write);
             let done = chunk.own_cells.len();
             if done < entries.len() {
                 // A key is stored already, or is refused. Single inserts sort that out.
                 graph.truncate(chunk.before + done);
-                std::mem::take(&mut chunk).write(graph, bytes, &mut patched);
+                core::mem::take(&mut chunk).write(graph, cells, &mut patched);
                 self.insert_each(&entries[done..], start + done, &mut patched)?;
             }
             waiting = chunk;
         }
-        waiting.write(&self.assistant.graph, &mut self.bytes, &mut patched);
+        waiting.write(&self.assistant.graph, &mut self.cells, &mut patched);
         Ok(())
     }
 
@@ -98,7 +99,7 @@ impl<K: TableKey + Clone + Sync> Table<K> {
         // The single insert of the entry that stopped this meets the same error, and reports it.
         let _ = self.assistant.graph.push_all(checked, |graph, cells| {
             let (count, cell) = graph.lightest(cells);
-            own_cells.push(std::hint::select_unpredictable(count == 0, cell, CROWDED));
+            own_cells.push(core::hint::select_unpredictable(count == 0, cell, CROWDED));
         });
         Chunk { before, own_cells, found: Vec::new() }
     }
@@ -156,18 +157,10 @@ impl Chunk {
     ) {
         let len = self.own_cells.len();
         let progress = Progress { claimed: AtomicUsize::new(0), first_failed: len.into() };
-        self.found = thread::scope(|scope| {
-            let help = || self.search_share(graph, &progress, &mut Default::default());
-            // If the system has no thread to give, the others take its share.
-            let helpers: Vec<_> = (1..threads.min(len / KEYS_PER_THREAD))
-                .map_while(|_| thread::Builder::new().spawn_scoped(scope, help).ok())
-                .collect();
+        let help = || self.search_share(graph, &progress, &mut Default::default());
+        self.found = on_threads(threads.min(len / KEYS_PER_THREAD), help, || {
             first();
-            let mut found = vec![self.search_share(graph, &progress, lanes)];
-            for helper in helpers {
-                found.push(helper.join().unwrap_or_else(|cause| panic::resume_unwind(cause)));
-            }
-            found
+            self.search_share(graph, &progress, lanes)
         });
         self.own_cells.truncate(progress.first_failed.into_inner());
     }
@@ -185,7 +178,7 @@ impl Chunk {
             (start < end).then_some(start..end)
         };
         let mut crowded =
-            std::iter::from_fn(claim).flatten().filter(|&at| self.own_cells[at] == CROWDED);
+            core::iter::from_fn(claim).flatten().filter(|&at| self.own_cells[at] == CROWDED);
         let mut start =
             |search: &mut Search| crowded.next().inspect(|&at| search.start(graph, self.id(at)));
         let mut busy: Vec<_> =
@@ -216,16 +209,16 @@ impl Chunk {
     fn write<K: TableKey>(
         &self,
         graph: &Graph<K>,
-        bytes: &mut [u8],
+        cells: &mut Cells,
         patched: &mut impl FnMut(Patch<'_>),
     ) {
         // A key's own cell may disturb younger keys, so these go first, and oldest first.
         let own = self.own_cells.chunks(1).enumerate().filter(|(_, cell)| *cell != [CROWDED]);
-        apply(graph, bytes, own.map(|(at, cell)| (self.id(at), cell)), patched);
+        apply(graph, cells, own.map(|(at, cell)| (self.id(at), cell)), patched);
         for found in &self.found {
             let kept = found.keys.iter().filter(|(at, _)| *at < self.own_cells.len());
             let patches = kept.map(|(at, cells)| (self.id(*at), &found.cells[cells.clone()]));
-            apply(graph, bytes, patches, patched);
+            apply(graph, cells, patches, patched);
         }
     }
 
@@ -234,20 +227,44 @@ impl Chunk {
     }
 }
 
+/// Runs `own` here, and `help` on each of the other `threads`. If the system has no thread to give,
+/// there are fewer results.
+#[cfg(feature = "std")]
+fn on_threads(
+    threads: usize,
+    help: impl Fn() -> Found + Sync,
+    own: impl FnOnce() -> Found,
+) -> Vec<Found> {
+    std::thread::scope(|scope| {
+        let helpers: Vec<_> = (1..threads)
+            .map_while(|_| std::thread::Builder::new().spawn_scoped(scope, &help).ok())
+            .collect();
+        let mut found = vec![own()];
+        for helper in helpers {
+            found.push(helper.join().unwrap_or_else(|cause| std::panic::resume_unwind(cause)));
+        }
+        found
+    })
+}
+
+#[cfg(not(feature = "std"))]
+fn on_threads(_: usize, _: impl Fn() -> Found, own: impl FnOnce() -> Found) -> Vec<Found> {
+    alloc::vec![own()]
+}
+
 /// Flips each key's cells by what its value is wrong by. A block's loads are started together.
 fn apply<'a, K: TableKey>(
     graph: &Graph<K>,
-    bytes: &mut [u8],
+    cells: &mut Cells,
     mut patches: impl Iterator<Item = (Id, &'a [u32])>,
     patched: &mut impl FnMut(Patch<'_>),
 ) {
-    let geometry = graph.geometry;
     let mut block = Vec::with_capacity(AHEAD);
     loop {
         for (id, flipped) in patches.by_ref().take(AHEAD) {
             let entry = graph.entry(id);
             for cell in graph.cells(&entry.key) {
-                Values::trusted(geometry, bytes).prefetch(cell);
+                cells.values().prefetch(cell);
             }
             block.push((entry, flipped));
         }
@@ -255,8 +272,8 @@ fn apply<'a, K: TableKey>(
             return;
         }
         for (entry, flipped) in block.drain(..) {
-            let delta = Values::trusted(geometry, bytes).lookup(&entry.key) ^ entry.word;
-            patched(Patch::apply(geometry, bytes, flipped, delta));
+            let delta = cells.values().lookup(&entry.key) ^ entry.word;
+            patched(cells.patch(flipped, delta));
         }
     }
 }

@@ -16,9 +16,9 @@ pub(crate) const PEELING_THRESHOLD: f64 = 1.222;
 #[must_use]
 pub struct Config {
     pub(crate) capacity: usize,
-    value_bits: u32,
-    cells_per_key: f64,
-    seed: u64,
+    pub(crate) value_bits: u32,
+    pub(crate) cells_per_key: f64,
+    pub(crate) seed: u64,
 }
 
 impl Config {
@@ -65,8 +65,8 @@ impl Config {
         }
         let keys = self.capacity as f64;
         // Small tables stray further from the threshold, by about the square root of their size.
-        let fewest = PEELING_THRESHOLD * keys + 4.0 * keys.sqrt() + 96.0;
-        let segment = ((keys * self.cells_per_key).max(fewest) / 3.0).ceil() as u32;
+        let fewest = PEELING_THRESHOLD * keys + 4.0 * libm::sqrt(keys) + 96.0;
+        let segment = libm::ceil((keys * self.cells_per_key).max(fewest) / 3.0) as u32;
         if u64::from(segment) * 3 * u64::from(self.value_bits) > usize::MAX as u64 {
             return Err(Error::OutOfMemory);
         }

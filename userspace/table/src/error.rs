@@ -1,5 +1,7 @@
 //! What can go wrong.
 
+use core::fmt;
+
 use crate::Config;
 
 /// Why an operation was refused. The table is as it was before the operation.
@@ -65,6 +67,57 @@ pub enum Error {
         /// The geometry's width.
         bits: u32,
     },
+
+    /// The bytes are something else than was asked for, which this names.
+    #[error("the bytes are not {0} of xorfib")]
+    NotA(&'static str),
+
+    /// The bytes were written in a form that this release does not know.
+    #[error("the bytes have version {0}, which this release of xorfib cannot read")]
+    Version(u16),
+
+    /// The bytes fail their checksum, or contradict themselves.
+    #[error("the bytes are damaged or cut short")]
+    Damaged,
+
+    /// A saved table is whole, but its keys are not of the type that was asked for.
+    #[error("the table was saved with another type of key")]
+    KeyType,
+
+    /// Patches before this one have not been applied.
+    #[error("patch {got} came before patch {expected}; send the missed ones, or the cells again")]
+    #[non_exhaustive]
+    Missed {
+        /// The [`Patch::sequence`](crate::Patch::sequence) that is next.
+        expected: u64,
+        /// That of the patch.
+        got: u64,
+    },
+
+    /// The replica is past the patch with this [`sequence`](crate::Patch::sequence).
+    #[error("patch {0} has been applied already")]
+    Repeated(u64),
+
+    /// The patch is of another table, or of this one since it was rebuilt or went another way.
+    #[error("the patch is for other cells; send the table's cells again")]
+    Foreign,
+}
+
+/// A key that was not stored, given back with the reason.
+#[derive(Clone, PartialEq, thiserror::Error)]
+#[error("{error}")]
+#[non_exhaustive]
+pub struct InsertError<K> {
+    /// The key.
+    pub key: K,
+    /// Why it was refused.
+    pub error: Error,
+}
+
+impl<K> fmt::Debug for InsertError<K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("InsertError").field("error", &self.error).finish_non_exhaustive()
+    }
 }
 
 /// Where and why [`Table::insert_batch`](crate::Table::insert_batch) stopped.

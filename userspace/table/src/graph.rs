@@ -2,9 +2,10 @@
 //!
 //! The lists run through the entries themselves, and double as the index by which a key is found.
 
-use std::borrow::Borrow;
+use alloc::vec::Vec;
+use core::borrow::Borrow;
 
-use crate::{Error, Geometry, TableKey, memory};
+use crate::{Error, Geometry, InsertError, TableKey, memory};
 
 const ID_BITS: u32 = 28;
 pub(crate) const MAX_KEYS: usize = (1 << ID_BITS) - 1;
@@ -107,9 +108,9 @@ impl<K: TableKey> Graph<K> {
     #[inline(always)]
     pub fn list(&self, array: usize, first: Id) -> impl Iterator<Item = (Id, &Entry<K>)> {
         let mut next = first;
-        std::iter::from_fn(move || {
+        core::iter::from_fn(move || {
             let entry = self.entries.get((next as usize).wrapping_sub(1))?;
-            Some((std::mem::replace(&mut next, entry.next[array]), entry))
+            Some((core::mem::replace(&mut next, entry.next[array]), entry))
         })
     }
 
@@ -127,8 +128,10 @@ impl<K: TableKey> Graph<K> {
 
     /// Adds a key, without looking whether it is stored already.
     #[inline(always)]
-    pub fn push(&mut self, key: K, word: u32, cells: [u32; 3]) -> Result<Id, Error> {
-        self.make_room()?;
+    pub fn push(&mut self, key: K, word: u32, cells: [u32; 3]) -> Result<Id, InsertError<K>> {
+        if let Err(error) = self.make_room() {
+            return Err(InsertError { key, error });
+        }
         let id = self.entries.len() as Id + 1;
         let next = self.link(id, cells);
         self.entries.push(Entry { key, word, next });
@@ -232,12 +235,26 @@ impl<K: TableKey> Graph<K> {
         self.entries.swap_remove(id as usize - 1)
     }
 
+    /// Takes out the newest key, which was refused with `error`.
+    #[cold]
+    pub fn refuse_last(&mut self, error: Error) -> InsertError<K> {
+        let id = self.entries.len() as Id;
+        InsertError { key: self.swap_remove(id, self.cells(&self.entry(id).key)).key, error }
+    }
+
     /// Takes out the newest keys, until `len` are left.
     pub fn truncate(&mut self, len: usize) {
         for id in (len as Id + 1..=self.entries.len() as Id).rev() {
-            self.unlink(id, self.cells(&self.entry(id).key));
+            self.swap_remove(id, self.cells(&self.entry(id).key));
         }
-        self.entries.truncate(len);
+    }
+
+    /// Moves every key into `other`, which has none, and room for them all.
+    pub fn move_into(&mut self, other: &mut Self) {
+        self.heads.fill(0);
+        let moved =
+            other.push_all(self.entries.drain(..).map(|it| Ok((it.key, it.word))), |_, _| ());
+        debug_assert!(moved.is_ok());
     }
 
     #[inline(always)]

@@ -1,28 +1,43 @@
 #![doc = include_str!("../README.md")]
+#![cfg_attr(not(any(feature = "std", test)), no_std)]
 #![warn(missing_docs)]
+
+extern crate alloc;
 
 mod assistant;
 mod batch;
+mod cells;
 mod config;
+mod encode;
 mod error;
+mod form;
 mod graph;
+mod growing;
+mod iter;
 mod key;
 mod memory;
 mod patch;
 mod peel;
 mod replica;
+mod saved;
 mod search;
 mod simd;
+mod stamp;
 mod table;
 mod values;
 
 pub use assistant::Assistant;
 pub use config::Config;
-pub use error::{BatchError, Error};
+pub use encode::EncodeKey;
+pub use error::{BatchError, Error, InsertError};
+pub use growing::GrowingTable;
+pub use iter::{IntoIter, Iter};
 pub use key::TableKey;
-pub use patch::Patch;
+pub use patch::{OwnedPatch, Patch};
 pub use replica::{Reader, Replica};
 pub use simd::Simd;
 pub use table::Table;
 pub use values::Values;
-pub use xorfib_layout::{Geometry, MAX_PATCH_CELLS};
+pub use xorfib_layout::{
+    Geometry, Hash, Key, LAYOUT_VERSION, MAX_PATCH_CELLS, Mac, ParseMacError, Vlan,
+};

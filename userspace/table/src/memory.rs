@@ -1,5 +1,7 @@
 //! Allocation that can fail, and cache hints.
 
+use alloc::vec::Vec;
+
 use crate::Error;
 
 /// How many keys before its turn a key's memory is prefetched.
@@ -46,14 +48,14 @@ pub(crate) fn prefetch<T>(items: &[T], index: usize) {
     let address = items.as_ptr().wrapping_add(index);
     cfg_select! {
         target_arch = "x86_64" => {
-            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            use core::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
             // SAFETY: every x86-64 has SSE, and a prefetch never faults.
             unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
         }
         target_arch = "aarch64" => {
             // SAFETY: a prefetch never faults, and changes no register or memory.
             unsafe {
-                std::arch::asm!(
+                core::arch::asm!(
                     "prfm pldl1keep, [{}]",
                     in(reg) address,
                     options(nostack, readonly, preserves_flags),

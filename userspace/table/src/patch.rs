@@ -1,6 +1,8 @@
 //! The change that one update makes to the cells.
 
-use crate::Geometry;
+use alloc::vec::Vec;
+
+use crate::{Error, MAX_PATCH_CELLS, form::Form, stamp::Stamp};
 
 /// What an update did to the cells: it XORed one delta into each of a few.
 ///
@@ -25,27 +27,17 @@ use crate::Geometry;
 ///
 /// Between two of those writes other keys read wrong values, so keep readers out meanwhile, or
 /// let a [`Replica`](crate::Replica) do it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+///
+/// Patches are equal if they make the same change, whichever tables they are from.
+#[derive(Clone, Copy, Debug, Eq)]
 pub struct Patch<'a> {
-    cells: &'a [u32],
-    delta: u32,
+    pub(crate) cells: &'a [u32],
+    pub(crate) delta: u32,
+    /// That of the cells to which it applies.
+    pub(crate) before: Stamp,
 }
 
 impl<'a> Patch<'a> {
-    /// Flips `cells` by `delta`, and returns the record of that.
-    #[inline(always)]
-    pub(crate) fn apply(
-        geometry: Geometry,
-        bytes: &mut [u8],
-        cells: &'a [u32],
-        delta: u32,
-    ) -> Self {
-        for &cell in cells {
-            flip(geometry, bytes, cell, delta);
-        }
-        Self { cells, delta }
-    }
-
     /// Distinct cell indices: at most [`MAX_PATCH_CELLS`](crate::MAX_PATCH_CELLS), and none if
     /// the cells gave the right value already.
     #[inline]
@@ -58,14 +50,85 @@ impl<'a> Patch<'a> {
     pub fn delta(&self) -> u32 {
         self.delta
     }
+
+    /// Its number among the table's patches, from one. Those that change no cell count too.
+    #[inline]
+    pub fn sequence(&self) -> u64 {
+        self.before.sequence.wrapping_add(1)
+    }
+
+    /// A copy that outlives the table's next update.
+    pub fn into_owned(self) -> OwnedPatch {
+        OwnedPatch { cells: self.cells().to_vec(), delta: self.delta, before: self.before }
+    }
+
+    /// The patch as [`OwnedPatch::from_bytes`] reads it: 40 bytes, and four for each cell.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        Form::PATCH.write(|out| {
+            self.before.write(out);
+            out.extend(self.delta.to_le_bytes());
+            out.extend(self.cells().iter().flat_map(|cell| cell.to_le_bytes()));
+        })
+    }
+
+    /// The stamp of the cells once it is applied.
+    #[inline(always)]
+    pub(crate) fn after(&self) -> Stamp {
+        self.before.next(self.cells(), self.delta)
+    }
 }
 
-/// XORs `delta` into one cell.
-#[inline(always)]
-pub(crate) fn flip(geometry: Geometry, bytes: &mut [u8], cell: u32, delta: u32) {
-    let (at, shift) = geometry.locate(cell);
-    match bytes[at..].first_chunk_mut() {
-        Some(word) => *word = (u64::from_le_bytes(*word) ^ u64::from(delta) << shift).to_le_bytes(),
-        None => geometry.write(bytes, cell, geometry.read(bytes, cell) ^ delta),
+impl PartialEq for Patch<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        (self.cells(), self.delta) == (other.cells(), other.delta)
+    }
+}
+
+/// A [`Patch`] that borrows nothing, so it can be kept, or sent to another thread.
+///
+/// ```
+/// use xorfib::{Config, Error, OwnedPatch, Replica, Table, Values};
+///
+/// let mut table = Table::new(Config::new(100, 8))?;
+/// let cells = table.values().to_bytes();
+/// let patch = table.insert("alpha", 3)?.to_bytes();
+///
+/// // In another process:
+/// let mut replica = Replica::new(Values::from_bytes(&cells)?)?;
+/// let patch = OwnedPatch::from_bytes(&patch)?;
+/// replica.try_apply(patch.as_patch())?;
+/// assert_eq!(replica.reader().lookup("alpha"), 3);
+/// assert_eq!(replica.try_apply(patch.as_patch()), Err(Error::Repeated(1)));
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct OwnedPatch {
+    cells: Vec<u32>,
+    delta: u32,
+    before: Stamp,
+}
+
+impl OwnedPatch {
+    /// Reads exactly what [`Patch::to_bytes`] wrote.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NotA`], [`Error::Version`] or [`Error::Damaged`].
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, Error> {
+        let mut fields = Form::PATCH.read(bytes)?;
+        let (before, delta) = (Stamp::read(&mut fields)?, fields.u32()?);
+        match fields.0.as_chunks() {
+            (cells, []) if cells.len() <= MAX_PATCH_CELLS && cells.is_empty() == (delta == 0) => {
+                let cells = cells.iter().copied().map(u32::from_le_bytes).collect();
+                Ok(Self { cells, delta, before })
+            }
+            _ => Err(Error::Damaged),
+        }
+    }
+
+    /// The patch itself.
+    #[inline]
+    pub fn as_patch(&self) -> Patch<'_> {
+        Patch { cells: &self.cells, delta: self.delta, before: self.before }
     }
 }

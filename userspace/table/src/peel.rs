@@ -3,13 +3,16 @@
 //! A key that is alone in some cell can be given its value last, through that cell. Taking it away
 //! leaves other keys alone in theirs, and so on until none is left.
 
+use alloc::vec::Vec;
+
 use xorfib_layout::Hash;
 
 use crate::{
-    Error, Geometry, TableKey, Values,
+    Error, Geometry, TableKey, Values, cells,
     config::PEELING_THRESHOLD,
     graph::{Graph, Tally},
-    memory, patch,
+    memory,
+    stamp::Stamp,
 };
 
 /// A table within its capacity fails at most one seed in ten.
@@ -108,8 +111,9 @@ fn assign<K: TableKey>(
     for (at, step) in order.iter().enumerate().rev() {
         graph.prefetch_entry(order[at.saturating_sub(BLOCK)].id());
         let entry = graph.entry(step.id());
-        let delta = Values::trusted(geometry, bytes).lookup(&entry.key) ^ value(entry.word);
-        patch::flip(geometry, bytes, graph.cells(&entry.key)[step.count() as usize], delta);
+        let delta =
+            Values::trusted(geometry, bytes, Stamp::UNKNOWN).lookup(&entry.key) ^ value(entry.word);
+        cells::flip(geometry, bytes, graph.cells(&entry.key)[step.count() as usize], delta);
     }
 }
 

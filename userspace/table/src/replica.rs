@@ -5,20 +5,17 @@
 //! cells only if their counters were even and have not moved. Readers write nothing, and try
 //! again only when a patch hits one of their own three stripes.
 
-use std::{
+use alloc::{sync::Arc, vec::Vec};
+use core::{
     fmt,
-    sync::{
-        Arc,
-        atomic::{
-            AtomicU32,
-            Ordering::{Acquire, Relaxed, Release},
-            fence,
-        },
+    sync::atomic::{
+        AtomicU32,
+        Ordering::{Acquire, Relaxed, Release},
+        fence,
     },
-    thread,
 };
 
-use crate::{Error, Geometry, Patch, TableKey, Values, memory};
+use crate::{Error, Geometry, Patch, TableKey, Values, memory, stamp::Stamp};
 
 const STRIPE_CELLS: usize = 256;
 
@@ -34,13 +31,16 @@ const STRIPE_CELLS: usize = 256;
 ///
 /// let lookups = std::thread::spawn(move || (0..1000).all(|_| reader.lookup(&0_u32) == 42));
 /// for key in 1..1000 {
-///     replica.apply(table.insert(key, key % 256)?);
+///     replica.try_apply(table.insert(key, key % 256)?)?;
 /// }
 /// assert!(lookups.join().unwrap());
 /// # Ok::<(), xorfib::Error>(())
 /// ```
 #[derive(Debug)]
-pub struct Replica(Reader);
+pub struct Replica {
+    reader: Reader,
+    stamp: Stamp,
+}
 
 /// Looks up in a [`Replica`]. Its clones share the cells.
 #[derive(Clone)]
@@ -67,19 +67,45 @@ impl Replica {
         let stripes = geometry.cell_count().div_ceil(STRIPE_CELLS);
         let mut counters = memory::reserved(stripes)?;
         counters.resize_with(stripes, AtomicU32::default);
-        Ok(Self(Reader(Arc::new(Shared { geometry, words, counters }))))
+        let reader = Reader(Arc::new(Shared { geometry, words, counters }));
+        Ok(Self { reader, stamp: values.stamp })
     }
 
     /// A handle for another thread.
     pub fn reader(&self) -> Reader {
-        self.0.clone()
+        self.reader.clone()
     }
 
-    /// Applies the table's next patch, all at once as readers see it. One from another table
-    /// spoils the values, and does no other harm.
+    /// The [`sequence`](Patch::sequence) of the last patch that the cells had, or zero. Compare it
+    /// with the table's [`Values::sequence`] to notice that the newest patches were lost.
+    pub fn sequence(&self) -> u64 {
+        self.stamp.sequence
+    }
+
+    /// Applies `patch` if it is the table's next, all at once as readers see it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Missed`], [`Error::Repeated`] or [`Error::Foreign`]. The replica is as it was, and
+    /// still takes the right patch.
+    #[inline]
+    pub fn try_apply(&mut self, patch: Patch<'_>) -> Result<(), Error> {
+        self.stamp.admit(patch.before)?;
+        let geometry = self.reader.0.geometry;
+        let inside = patch.cells().iter().all(|&cell| (cell as usize) < geometry.cell_count());
+        if !inside || patch.delta() > geometry.max_value() {
+            return Err(Error::Foreign);
+        }
+        self.apply(patch);
+        Ok(())
+    }
+
+    /// Applies any patch. One that is not the table's next spoils the values, and
+    /// [`Self::try_apply`] refuses all that follow.
     #[inline]
     pub fn apply(&mut self, patch: Patch<'_>) {
-        let shared = &*self.0.0;
+        self.stamp = if self.stamp == patch.before { patch.after() } else { Stamp::UNKNOWN };
+        let shared = &*self.reader.0;
         let geometry = shared.geometry;
         let cells = patch.cells().iter().filter(|&&cell| (cell as usize) < geometry.cell_count());
         // This is the only writer, so a load and a store do for each change.
@@ -126,7 +152,9 @@ impl Reader {
                 return geometry.decode(hash, a ^ b ^ c);
             }
             // The writer may be waiting for this processor.
-            thread::yield_now();
+            #[cfg(feature = "std")]
+            std::thread::yield_now();
+            core::hint::spin_loop();
         }
     }
 }

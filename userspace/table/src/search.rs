@@ -11,7 +11,8 @@
 //! A search waits for memory most of the time, so it goes in steps, each of which ends by
 //! prefetching what the next one reads. A batch takes steps of many searches in turn.
 
-use std::{hint::select_unpredictable, task::Poll};
+use alloc::vec::Vec;
+use core::{hint::select_unpredictable, task::Poll};
 
 use crate::{
     Error, MAX_PATCH_CELLS, TableKey,
@@ -214,7 +215,7 @@ impl Search {
     /// Lists the cells of the finished tree at `root`.
     fn collect(&mut self, root: usize) -> Result<(), Error> {
         // The list is also the queue: branches wait in it, and give way to their cells.
-        let mut cells = std::mem::take(&mut self.cells);
+        let mut cells = core::mem::take(&mut self.cells);
         cells.clear();
         cells.push(root as u32);
         let mut done = 0;

@@ -8,6 +8,11 @@ use crate::{TableKey, Values, values::widen};
 
 const BLOCK: usize = 64;
 
+#[cfg(target_arch = "x86_64")]
+cpufeatures::new!(has_avx2, "avx2");
+#[cfg(target_arch = "x86_64")]
+cpufeatures::new!(has_avx512, "avx512f", "avx512dq", "avx512vl");
+
 /// The instructions with which a batch is hashed. All give the same answers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -28,13 +33,11 @@ impl Simd {
 
     #[inline]
     fn is_supported(self) -> bool {
-        #[cfg(target_arch = "x86_64")]
-        use std::arch::is_x86_feature_detected as has;
         match self {
             #[cfg(target_arch = "x86_64")]
-            Self::Avx2 => has!("avx2"),
+            Self::Avx2 => has_avx2::get(),
             #[cfg(target_arch = "x86_64")]
-            Self::Avx512 => has!("avx512f") && has!("avx512dq") && has!("avx512vl"),
+            Self::Avx512 => has_avx512::get(),
             other => other == Self::Portable,
         }
     }

@@ -1,14 +1,17 @@
 //! The table that owns both the cells and the keys.
 
-use std::{borrow::Borrow, fmt};
+use core::{borrow::Borrow, fmt};
 
-use crate::{Assistant, Config, Error, Patch, TableKey, Values, graph::Id, memory, values::fit};
+use crate::{
+    Assistant, Config, Error, InsertError, IntoIter, Iter, Patch, TableKey, Values, cells::Cells,
+    graph::Id, memory, values::fit,
+};
 
 /// A value table with the assistant table that updates it.
 #[derive(Clone)]
 pub struct Table<K> {
     pub(crate) assistant: Assistant<K>,
-    pub(crate) bytes: Vec<u8>,
+    pub(crate) cells: Cells,
 }
 
 impl<K: TableKey> Table<K> {
@@ -19,7 +22,8 @@ impl<K: TableKey> Table<K> {
     /// Those of [`Config::geometry`], and [`Error::OutOfMemory`].
     pub fn new(config: Config) -> Result<Self, Error> {
         let assistant = Assistant::new(config)?;
-        Ok(Self { bytes: memory::zeroed(assistant.geometry().byte_len())?, assistant })
+        let bytes = memory::zeroed(assistant.geometry().byte_len())?;
+        Ok(Self { cells: Cells::new(assistant.geometry(), bytes), assistant })
     }
 
     /// A table of `entries`, solved all at once. That is faster than inserting them, and fills
@@ -36,19 +40,18 @@ impl<K: TableKey> Table<K> {
         entries: impl IntoIterator<Item = (K, u32)>,
     ) -> Result<Self, Error> {
         let (assistant, bytes) = Assistant::build(config, entries, |value| value)?;
-        Ok(Self { assistant, bytes })
+        Ok(Self { cells: Cells::new(assistant.geometry(), bytes), assistant })
     }
 
-    /// Builds the table again with another seed or size. Any cell may change.
+    /// Builds the table again with another seed or size. Any cell may change, so copies must be
+    /// made again: later patches are [`Error::Foreign`] to them.
     ///
     /// # Errors
     ///
     /// Those of [`Table::build`].
-    pub fn rebuild(&mut self, config: Config) -> Result<(), Error>
-    where
-        K: Clone,
-    {
-        *self = Self::build(config, self.iter().map(|(key, value)| (key.clone(), value)))?;
+    pub fn rebuild(&mut self, config: Config) -> Result<(), Error> {
+        let bytes = self.assistant.rebuild(config)?;
+        self.cells = Cells::new(self.assistant.geometry(), bytes);
         Ok(())
     }
 
@@ -60,16 +63,27 @@ impl<K: TableKey> Table<K> {
     /// [`Error::ValueTooWide`], or [`Error::NoRoom`], which [`Table::rebuild`] cures.
     #[inline]
     pub fn insert(&mut self, key: K, value: u32) -> Result<Patch<'_>, Error> {
-        fit(self.assistant.geometry(), value)?;
+        self.try_insert(key, value).map_err(|refused| refused.error)
+    }
+
+    /// [`Table::insert`], but a key that is refused is given back.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Table::insert`].
+    #[inline]
+    pub fn try_insert(&mut self, key: K, value: u32) -> Result<Patch<'_>, InsertError<K>> {
+        if let Err(error) = fit(self.assistant.geometry(), value) {
+            return Err(InsertError { key, error });
+        }
         let cells = self.assistant.graph.cells(&key);
         if let Some(id) = self.assistant.graph.find(&key, cells) {
-            return self.change(id, cells, value);
+            return self.change(id, cells, value).map_err(|error| InsertError { key, error });
         }
         let delta = self.values().lookup(&key) ^ value;
-        let geometry = self.assistant.geometry();
         // Even a key that reads right by luck needs a patch to exist, or it could never change.
         let cells = self.assistant.push_at(key, value, cells)?;
-        Ok(Patch::apply(geometry, &mut self.bytes, cells, delta))
+        Ok(self.cells.patch(cells, delta))
     }
 
     /// Changes a stored key's value.
@@ -93,7 +107,7 @@ impl<K: TableKey> Table<K> {
         let delta = graph.entry(id).word ^ value;
         let cells = if delta == 0 { &[] } else { search.run(graph, id, cells)? };
         graph.entry_mut(id).word = value;
-        Ok(Patch::apply(graph.geometry, &mut self.bytes, cells, delta))
+        Ok(self.cells.patch(cells, delta))
     }
 
     /// Forgets a key and returns its value. The cells stay as they are, so a lookup may go on
@@ -117,6 +131,16 @@ impl<K: TableKey> Table<K> {
         Some(self.assistant.graph.entry(id).word)
     }
 
+    /// Whether the key is stored.
+    #[inline]
+    pub fn contains_key<Q>(&self, key: &Q) -> bool
+    where
+        K: Borrow<Q>,
+        Q: TableKey + ?Sized,
+    {
+        self.get(key).is_some()
+    }
+
     /// Starts to load what an operation on `key` reads first. Call it about eight keys ahead.
     #[inline]
     pub fn prefetch<Q>(&self, key: &Q)
@@ -133,12 +157,12 @@ impl<K: TableKey> Table<K> {
     /// The cells, for lookups and for copying.
     #[inline]
     pub fn values(&self) -> Values<'_> {
-        Values::trusted(self.assistant.geometry(), &self.bytes)
+        self.cells.values()
     }
 
     /// Every key with its value, in no particular order.
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = (&K, u32)> + Clone {
-        self.assistant.graph.entries.iter().map(|entry| (&entry.key, entry.word))
+    pub fn iter(&self) -> Iter<'_, K> {
+        Iter(self.assistant.graph.entries.iter())
     }
 
     /// The number of keys.
@@ -159,6 +183,24 @@ impl<K: TableKey> Table<K> {
     /// The bytes besides the cells when the table is full, with the keys but not what they point to.
     pub fn assistant_bytes(&self) -> usize {
         self.assistant.graph.bytes(self.len().max(self.capacity()))
+    }
+}
+
+impl<'a, K: TableKey> IntoIterator for &'a Table<K> {
+    type Item = (&'a K, u32);
+    type IntoIter = Iter<'a, K>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}
+
+impl<K> IntoIterator for Table<K> {
+    type Item = (K, u32);
+    type IntoIter = IntoIter<K>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        IntoIter(self.assistant.graph.entries.into_iter())
     }
 }
 

@@ -1,10 +1,16 @@
 //! The value table: the packed cells, and lookups in them.
 
-use std::fmt;
+use alloc::vec::Vec;
+use core::fmt;
 
 use xorfib_layout::Hash;
 
-use crate::{Error, Geometry, TableKey, memory};
+use crate::{
+    Error, Geometry, TableKey,
+    form::{Fields, Form},
+    memory,
+    stamp::Stamp,
+};
 
 /// All that a lookup needs: a [`Geometry`] and a borrowed run of bytes, with no keys.
 ///
@@ -18,14 +24,16 @@ use crate::{Error, Geometry, TableKey, memory};
 /// assert_eq!(Values::new(geometry, &bytes)?.lookup(&41), 42);
 /// # Ok::<(), xorfib::Error>(())
 /// ```
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Eq)]
 pub struct Values<'a> {
     geometry: Geometry,
     bytes: &'a [u8],
+    pub(crate) stamp: Stamp,
 }
 
 impl<'a> Values<'a> {
-    /// A view of cells that were saved or sent. `bytes` need no alignment.
+    /// A view of bare cells. `bytes` need no alignment. Nothing says which patches they have had,
+    /// so use [`Self::from_bytes`] for a replica that is to check its patches.
     ///
     /// # Errors
     ///
@@ -37,17 +45,55 @@ impl<'a> Values<'a> {
             && (1..=u32::MAX / 3).contains(&segment)
             && (3 * u64::from(segment) * u64::from(bits)).div_ceil(64) * 8 == bytes.len() as u64;
         if valid {
-            Ok(Self { geometry, bytes })
+            Ok(Self { geometry, bytes, stamp: Stamp::UNKNOWN })
         } else {
             Err(Error::Shape { bytes: bytes.len(), segment, bits })
         }
     }
 
+    /// A view of what [`Self::to_bytes`] wrote, in memory or in a mapped file. It reads the bytes
+    /// once for their checksum, copies and allocates nothing, and needs no alignment.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NotA`], [`Error::Version`] or [`Error::Damaged`].
+    pub fn from_bytes(bytes: &'a [u8]) -> Result<Self, Error> {
+        Self::read(Form::VALUES.read(bytes)?)
+    }
+
+    /// The cells, with 52 bytes that say their shape, which patch is next, and their checksum.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        Form::VALUES.write(|out| self.write(out))
+    }
+
+    /// Reads all that is left of `fields`.
+    pub(crate) fn read(mut fields: Fields<'a>) -> Result<Self, Error> {
+        let stamp = Stamp::read(&mut fields)?;
+        let geometry =
+            Geometry { seed: fields.u64()?, segment: fields.u32()?, bits: fields.u32()? };
+        Ok(Self { stamp, ..Self::new(geometry, fields.0).map_err(|_| Error::Damaged)? })
+    }
+
+    pub(crate) fn write(&self, out: &mut Vec<u8>) {
+        self.stamp.write(out);
+        out.extend(self.geometry.seed.to_le_bytes());
+        out.extend(self.geometry.segment.to_le_bytes());
+        out.extend(self.geometry.bits.to_le_bytes());
+        out.reserve(self.bytes.len() + Form::CHECKSUM);
+        out.extend_from_slice(self.bytes);
+    }
+
+    /// The [`sequence`](crate::Patch::sequence) of the last patch that the cells had, or zero.
+    #[inline]
+    pub fn sequence(&self) -> u64 {
+        self.stamp.sequence
+    }
+
     /// A view of a [`Table`](crate::Table)'s own cells, whose length follows from its geometry.
     #[inline(always)]
-    pub(crate) fn trusted(geometry: Geometry, bytes: &'a [u8]) -> Self {
+    pub(crate) fn trusted(geometry: Geometry, bytes: &'a [u8], stamp: Stamp) -> Self {
         debug_assert_eq!(bytes.len(), geometry.byte_len());
-        Self { geometry, bytes }
+        Self { geometry, bytes, stamp }
     }
 
     /// The table's shape and seed.
@@ -116,6 +162,12 @@ impl<'a> Values<'a> {
     #[inline(always)]
     pub(crate) fn prefetch(&self, cell: u32) {
         memory::prefetch(self.bytes, self.geometry.locate(cell).0);
+    }
+}
+
+impl PartialEq for Values<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        (self.geometry, self.bytes) == (other.geometry, other.bytes)
     }
 }
 
