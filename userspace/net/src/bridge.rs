@@ -1,29 +1,20 @@
-//! A Linux bridge's settings, ports and VLANs. The numbers are those of `linux/if_link.h` and
-//! `linux/if_bridge.h`.
+//! A Linux bridge's settings, ports and VLANs.
 
 use std::{io, time::Duration};
 
-use crate::{
-    Netlink,
-    message::{Attributes, Body, field},
+use netlink_packet_route::link::{
+    BridgeBooleanOptionFlags, BridgePortState, InfoBridge, InfoBridgePort, VlanProtocol,
 };
 
-const IFLA_BR_FORWARD_DELAY: u16 = 1;
-const IFLA_BR_AGEING_TIME: u16 = 4;
-const IFLA_BR_VLAN_FILTERING: u16 = 7;
-const IFLA_BR_VLAN_PROTOCOL: u16 = 8;
-const IFLA_BR_TOPOLOGY_CHANGE: u16 = 14;
-const IFLA_BR_NF_CALL_IPTABLES: u16 = 36;
-const IFLA_BR_FDB_MAX_LEARNED: u16 = 49;
+use crate::{
+    Netlink,
+    attributes::{Attributes, Untyped},
+    errno,
+};
 
-const IFLA_BRPORT_STATE: u16 = 1;
-const IFLA_BRPORT_LEARNING: u16 = 8;
-const IFLA_BRPORT_UNICAST_FLOOD: u16 = 9;
-const IFLA_BRPORT_VLAN_TUNNEL: u16 = 29;
-const IFLA_BRPORT_ISOLATED: u16 = 33;
-const IFLA_BRPORT_LOCKED: u16 = 39;
+// netlink-packet-route lacks the VLAN database, which alone has each VLAN's spanning tree state.
+// These are from linux/if_bridge.h.
 const BR_STATE_FORWARDING: u8 = 3;
-
 const RTM_GETVLAN: u16 = 114;
 const BRIDGE_VLANDB_ENTRY: u16 = 1;
 const ENTRY_INFO: u16 = 1;
@@ -33,7 +24,7 @@ const VLAN_INFO_PVID: u16 = 1 << 1;
 const VLAN_INFO_UNTAGGED: u16 = 1 << 2;
 
 /// What decides how a bridge forwards.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Bridge {
     /// How long a learned entry now lasts, which is less while the spanning tree changes.
     pub hold_time: Duration,
@@ -47,29 +38,36 @@ pub struct Bridge {
     pub limits_learning: bool,
     /// Whether the host, or a capture, wants every frame that crosses it.
     pub promiscuous: bool,
+    /// Whether it runs multiple spanning trees.
+    pub mst: bool,
 }
 
 impl Bridge {
-    pub(crate) fn parse(link: Attributes, data: Attributes) -> Self {
-        let time = if data.flag(IFLA_BR_TOPOLOGY_CHANGE) {
-            IFLA_BR_FORWARD_DELAY
-        } else {
-            IFLA_BR_AGEING_TIME
-        };
-        Self {
-            // In hundredths of a second.
-            hold_time: Duration::from_millis(u64::from(data.u32(time).unwrap_or(0)) * 10),
-            vlan_filtering: data.flag(IFLA_BR_VLAN_FILTERING),
-            dot1q: data.bytes(IFLA_BR_VLAN_PROTOCOL).is_none_or(|protocol| protocol == [0x81, 0]),
-            calls_netfilter: [0, 1, 2].map(|family| data.flag(IFLA_BR_NF_CALL_IPTABLES + family)),
-            limits_learning: data.flag(IFLA_BR_FDB_MAX_LEARNED),
-            promiscuous: link.flag(libc::IFLA_PROMISCUITY),
-        }
+    pub(crate) fn parse(data: Attributes, promiscuous: bool) -> Self {
+        let mut bridge = Self { promiscuous, dot1q: true, ..Self::default() };
+        let (mut ageing_time, mut forward_delay, mut changing) = (0, 0, false);
+        data.decode().for_each(|attribute| match attribute {
+            InfoBridge::AgeingTime(time) => ageing_time = time,
+            InfoBridge::ForwardDelay(time) => forward_delay = time,
+            InfoBridge::TopologyChange(flag) => changing = flag != 0,
+            InfoBridge::VlanFiltering(on) => bridge.vlan_filtering = on,
+            InfoBridge::VlanProtocol(it) => bridge.dot1q = it == VlanProtocol::Ieee8021Q,
+            InfoBridge::NfCallIpTables(on) => bridge.calls_netfilter[0] = on,
+            InfoBridge::NfCallIp6Tables(on) => bridge.calls_netfilter[1] = on,
+            InfoBridge::NfCallArpTables(on) => bridge.calls_netfilter[2] = on,
+            InfoBridge::FdbMaxLearned(limit) => bridge.limits_learning = limit != 0,
+            InfoBridge::MultiBoolOpt(options) => {
+                bridge.mst = options.value.contains(BridgeBooleanOptionFlags::MstEnable);
+            }
+            _ => {}
+        });
+        let hundredths = if changing { forward_delay } else { ageing_time };
+        Self { hold_time: Duration::from_millis(u64::from(hundredths) * 10), ..bridge }
     }
 }
 
 /// An interface's part in a bridge.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct BridgePort {
     /// Whether the spanning tree lets it forward.
     pub forwarding: bool,
@@ -83,18 +81,24 @@ pub struct BridgePort {
     pub locked: bool,
     /// Whether its VLANs stand for tunnels.
     pub vlan_tunnel: bool,
+    /// Whether another port takes its frames while it has no carrier.
+    pub has_backup: bool,
 }
 
 impl BridgePort {
     pub(crate) fn parse(data: Attributes) -> Self {
-        Self {
-            forwarding: data.bytes(IFLA_BRPORT_STATE) == Some(&[BR_STATE_FORWARDING]),
-            learning: data.flag(IFLA_BRPORT_LEARNING),
-            flood: data.flag(IFLA_BRPORT_UNICAST_FLOOD),
-            isolated: data.flag(IFLA_BRPORT_ISOLATED),
-            locked: data.flag(IFLA_BRPORT_LOCKED),
-            vlan_tunnel: data.flag(IFLA_BRPORT_VLAN_TUNNEL),
-        }
+        let mut port = Self::default();
+        data.decode().for_each(|attribute| match attribute {
+            InfoBridgePort::State(state) => port.forwarding = state == BridgePortState::Forwarding,
+            InfoBridgePort::Learning(on) => port.learning = on,
+            InfoBridgePort::UnicastFlood(on) => port.flood = on,
+            InfoBridgePort::Isolated(on) => port.isolated = on,
+            InfoBridgePort::Locked(on) => port.locked = on,
+            InfoBridgePort::VlanTunnel(on) => port.vlan_tunnel = on,
+            InfoBridgePort::BackupPort(index) => port.has_backup = index != 0,
+            _ => {}
+        });
+        port
     }
 }
 
@@ -123,32 +127,29 @@ impl Netlink {
     pub fn port_vlans(&mut self, index: u32) -> io::Result<Vec<BridgeVlans>> {
         // `struct br_vlan_msg`.
         let header = [[libc::AF_BRIDGE as u8, 0, 0, 0], index.to_ne_bytes()].concat();
-        let bodies = match self.socket.dump(RTM_GETVLAN, &Body::new(&header)) {
-            Err(error) if matches!(crate::errno(&error), Some(libc::ENODEV | libc::EINVAL)) => {
-                Vec::new()
+        let mut runs = Vec::new();
+        let listed = self.socket.dump(Untyped(RTM_GETVLAN, header), |payload| {
+            if let Some((&[_, _, _, _, index @ ..], rest)) = payload.split_first_chunk::<8>() {
+                let entries = Attributes(rest).all(BRIDGE_VLANDB_ENTRY).map(Attributes);
+                runs.extend(entries.filter_map(|entry| run(u32::from_ne_bytes(index), entry)));
             }
-            bodies => bodies?,
-        };
-        let runs = bodies.iter().flat_map(|body| {
-            Attributes::after(header.len(), body).all(BRIDGE_VLANDB_ENTRY).filter_map(|entry| {
-                let (entry, half) =
-                    (Attributes(entry), |bytes, at| field(bytes, at).map(u16::from_ne_bytes));
-                let info = entry.bytes(ENTRY_INFO)?;
-                let (flags, first) = (half(info, 0)?, half(info, 2)?);
-                Some(BridgeVlans {
-                    index: u32::from_ne_bytes(field(body, 4)?),
-                    ends: [
-                        first,
-                        entry.bytes(ENTRY_RANGE).and_then(|last| half(last, 0)).unwrap_or(first),
-                    ],
-                    pvid: flags & VLAN_INFO_PVID != 0,
-                    untagged: flags & VLAN_INFO_UNTAGGED != 0,
-                    forwarding: entry
-                        .bytes(ENTRY_STATE)
-                        .is_none_or(|state| state == [BR_STATE_FORWARDING]),
-                })
-            })
         });
-        Ok(runs.collect())
+        match listed {
+            Err(error) if !matches!(errno(&error), Some(libc::ENODEV | libc::EINVAL)) => Err(error),
+            _ => Ok(runs),
+        }
     }
+}
+
+fn run(index: u32, entry: Attributes) -> Option<BridgeVlans> {
+    let half = |bytes: &[u8]| bytes.first_chunk().copied().map(u16::from_ne_bytes);
+    let info = entry.get(ENTRY_INFO)?;
+    let (flags, first) = (half(info)?, half(info.get(2..)?)?);
+    Some(BridgeVlans {
+        index,
+        ends: [first, entry.get(ENTRY_RANGE).and_then(half).unwrap_or(first)],
+        pvid: flags & VLAN_INFO_PVID != 0,
+        untagged: flags & VLAN_INFO_UNTAGGED != 0,
+        forwarding: entry.get(ENTRY_STATE).is_none_or(|state| state == [BR_STATE_FORWARDING]),
+    })
 }

@@ -1,22 +1,31 @@
-//! Offloads and XDP abilities, from the `ethtool` and `netdev` families of generic netlink.
+//! Offloads, queues and XDP abilities, from the families of generic netlink.
+//!
+//! The `ethtool` crate cannot set features and needs an async runtime, and no crate has the
+//! `netdev` family, so their attributes are named here.
 
-use std::{collections::BTreeMap, io};
+use std::{collections::BTreeMap, io, path::Path};
 
+use netlink_packet_core::{DefaultNla, parse_u64};
+use netlink_packet_generic::{
+    GenlHeader, GenlMessage,
+    constants::GENL_HDRLEN,
+    ctrl::{GenlCtrl, GenlCtrlCmd, nlas::GenlCtrlAttrs},
+};
 use netlink_sys::protocols::NETLINK_GENERIC;
 
 use crate::{
-    message::{Attributes, Body, field},
+    attributes::{Attributes, Untyped, emit, nest, text},
     socket::{Socket, absent_on},
 };
-
-/// The size of `struct genlmsghdr`.
-const HEADER: usize = 4;
 
 // From linux/ethtool_netlink.h.
 const MSG_FEATURES_GET: u8 = 11;
 const MSG_FEATURES_SET: u8 = 12;
+const MSG_CHANNELS_GET: u8 = 17;
+const HEADER: u16 = 1;
 const HEADER_DEV_INDEX: u16 = 1;
-const FEATURES_HEADER: u16 = 1;
+const CHANNELS_TX_COUNT: u16 = 7;
+const CHANNELS_COMBINED_COUNT: u16 = 9;
 const FEATURES_HW: u16 = 2;
 const FEATURES_WANTED: u16 = 3;
 const FEATURES_ACTIVE: u16 = 4;
@@ -34,6 +43,14 @@ const DEV_XDP_FEATURES: u16 = 3;
 const XDP_ACT_BASIC: u64 = 1;
 const XDP_ACT_REDIRECT: u64 = 2;
 const XDP_ACT_NDO_XMIT: u64 = 4;
+
+// From linux/nl80211.h.
+const CMD_GET_INTERFACE: u8 = 5;
+const ATTR_IFINDEX: u16 = 3;
+const ATTR_IFTYPE: u16 = 5;
+const ATTR_4ADDR: u16 = 83;
+/// Ad hoc, station and P2P client, to which cfg80211 gives `IFF_DONT_BRIDGE`.
+const CLIENT_IFTYPES: [u32; 3] = [1, 2, 8];
 
 /// One offload of one interface.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -71,8 +88,8 @@ impl Ethtool {
 
     /// A link's offloads, by the kernel's names: `rx-lro`, `rx-vlan-hw-parse` and so on.
     pub fn features(&mut self, index: u32) -> io::Result<BTreeMap<String, Feature>> {
-        let reply = self.ask(&features_request(MSG_FEATURES_GET, index))?;
-        let attributes = Attributes::after(HEADER, &reply);
+        let reply = self.ask(MSG_FEATURES_GET, index, None)?;
+        let attributes = Attributes(&reply);
         let mut features = BTreeMap::<_, Feature>::new();
         for (name, set) in bits(attributes.nested(FEATURES_HW)) {
             features.entry(name).or_default().changeable = set;
@@ -92,15 +109,15 @@ impl Ethtool {
         if wanted.is_empty() {
             return Ok(());
         }
-        let list = wanted.iter().fold(Body::list(), |list, &(name, on)| {
-            let bit = Body::list().text(BIT_NAME, name);
-            list.nest(BITS_BIT, if on { bit.bytes(BIT_VALUE, &[]) } else { bit })
-        });
-        let set = Body::list().nest(BITSET_BITS, list);
-        let reply =
-            self.ask(&features_request(MSG_FEATURES_SET, index).nest(FEATURES_WANTED, set))?;
+        let bit = |&(name, on): &(&str, bool)| {
+            let mut bit = vec![DefaultNla::new(BIT_NAME, format!("{name}\0").into())];
+            bit.extend(on.then(|| DefaultNla::new(BIT_VALUE, Vec::new())));
+            nest(BITS_BIT, &bit)
+        };
+        let set = nest(BITSET_BITS, &wanted.iter().map(bit).collect::<Vec<_>>());
+        let reply = self.ask(MSG_FEATURES_SET, index, Some(nest(FEATURES_WANTED, &[set])))?;
         // The reply lists the features that differ from the request.
-        let differing = bits(Attributes::after(HEADER, &reply).nested(FEATURES_WANTED));
+        let differing = bits(Attributes(&reply).nested(FEATURES_WANTED));
         let kept: Vec<_> = differing.map(|(name, _)| name).collect();
         if kept.is_empty() {
             return Ok(());
@@ -112,49 +129,71 @@ impl Ethtool {
     /// What a link's driver can do with XDP. `None` before Linux 6.3, which does not tell.
     pub fn xdp_features(&mut self, index: u32) -> io::Result<Option<XdpFeatures>> {
         let Some(netdev) = self.netdev else { return Ok(None) };
-        let reply =
-            self.socket.request(netdev, 0, &command(CMD_DEV_GET).u32(DEV_IFINDEX, index))?;
-        let mask = Attributes::after(HEADER, &reply).bytes(DEV_XDP_FEATURES);
-        let mask = mask.and_then(|bytes| field(bytes, 0)).map(u64::from_ne_bytes);
+        let reply = call(&mut self.socket, netdev, CMD_DEV_GET, &[number(DEV_IFINDEX, index)])?;
+        let mask = Attributes(&reply).get(DEV_XDP_FEATURES).and_then(|mask| parse_u64(mask).ok());
         Ok(mask.map(|mask| XdpFeatures {
             native: mask & XDP_ACT_BASIC != 0 && mask & XDP_ACT_REDIRECT != 0,
             transmit: mask & XDP_ACT_NDO_XMIT != 0,
         }))
     }
 
-    fn ask(&mut self, body: &Body) -> io::Result<Vec<u8>> {
+    /// How many transmit queues a link now has, if its driver tells.
+    pub fn transmit_queues(&mut self, index: u32) -> io::Result<Option<u32>> {
+        let reply = absent_on(libc::EOPNOTSUPP, self.ask(MSG_CHANNELS_GET, index, None))?;
+        let kinds = [CHANNELS_TX_COUNT, CHANNELS_COMBINED_COUNT];
+        Ok(reply.map(|reply| kinds.iter().filter_map(|&kind| Attributes(&reply).u32(kind)).sum()))
+    }
+
+    /// Whether a link is a Wi-Fi client whose frames have no room for another source address.
+    pub fn is_wifi_station(&mut self, index: u32) -> io::Result<bool> {
+        // Asking for the family would load the module.
+        if !Path::new("/sys/module/cfg80211").exists() {
+            return Ok(false);
+        }
+        let Some(family) = family(&mut self.socket, "nl80211")? else { return Ok(false) };
+        let reply =
+            call(&mut self.socket, family, CMD_GET_INTERFACE, &[number(ATTR_IFINDEX, index)]);
+        let reply = absent_on(libc::ENODEV, reply)?.unwrap_or_default();
+        let reply = Attributes(&reply);
+        Ok(reply.u32(ATTR_IFTYPE).is_some_and(|kind| CLIENT_IFTYPES.contains(&kind))
+            && reply.get(ATTR_4ADDR) != Some(&[1]))
+    }
+
+    fn ask(&mut self, command: u8, index: u32, more: Option<DefaultNla>) -> io::Result<Vec<u8>> {
         let family = self.ethtool.ok_or_else(|| {
             io::Error::new(io::ErrorKind::Unsupported, "the kernel lacks CONFIG_ETHTOOL_NETLINK")
         })?;
-        self.socket.request(family, 0, body)
+        let mut attributes = vec![nest(HEADER, &[number(HEADER_DEV_INDEX, index)])];
+        attributes.extend(more);
+        call(&mut self.socket, family, command, &attributes)
     }
 }
 
-/// A request in version 1 of its family.
-fn command(number: u8) -> Body {
-    Body::new(&[number, 1, 0, 0])
+fn number(kind: u16, value: u32) -> DefaultNla {
+    DefaultNla::new(kind, value.to_ne_bytes().to_vec())
 }
 
-fn features_request(number: u8, index: u32) -> Body {
-    command(number).nest(FEATURES_HEADER, Body::list().u32(HEADER_DEV_INDEX, index))
+/// Gives the reply's attributes.
+fn call(socket: &mut Socket, family: u16, cmd: u8, list: &[DefaultNla]) -> io::Result<Vec<u8>> {
+    let payload = [emit(&GenlHeader { cmd, version: 1 }), emit(&list)].concat();
+    let reply = socket.request(0, Untyped(family, payload))?;
+    Ok(reply.get(GENL_HDRLEN..).unwrap_or_default().to_vec())
 }
 
 /// The number of a family, if this kernel has it.
 fn family(socket: &mut Socket, name: &str) -> io::Result<Option<u16>> {
-    let body =
-        command(libc::CTRL_CMD_GETFAMILY as u8).text(libc::CTRL_ATTR_FAMILY_NAME as u16, name);
-    let reply = absent_on(libc::ENOENT, socket.request(libc::GENL_ID_CTRL as u16, 0, &body))?;
-    Ok(reply.and_then(|reply| {
-        let id = Attributes::after(HEADER, &reply).bytes(libc::CTRL_ATTR_FAMILY_ID as u16)?;
-        field(id, 0).map(u16::from_ne_bytes)
-    }))
+    let nlas = vec![GenlCtrlAttrs::FamilyName(name.to_owned())];
+    let request = GenlMessage::from_payload(GenlCtrl { cmd: GenlCtrlCmd::GetFamily, nlas });
+    let reply = absent_on(libc::ENOENT, socket.request(0, request))?.unwrap_or_default();
+    let mut attributes = Attributes(reply.get(GENL_HDRLEN..).unwrap_or_default()).decode();
+    Ok(attributes.find_map(|it| if let GenlCtrlAttrs::FamilyId(id) = it { Some(id) } else { None }))
 }
 
 /// The named bits of a set. One without a mask lists only the bits that are set.
 fn bits(set: Attributes<'_>) -> impl Iterator<Item = (String, bool)> {
-    let all_set = set.bytes(BITSET_NOMASK).is_some();
+    let all_set = set.get(BITSET_NOMASK).is_some();
     set.nested(BITSET_BITS).all(BITS_BIT).map(Attributes).filter_map(move |bit| {
-        let name = bit.text(BIT_NAME).filter(|name| !name.is_empty())?;
-        Some((name, all_set || bit.bytes(BIT_VALUE).is_some()))
+        let name = bit.get(BIT_NAME).map(text).filter(|name| !name.is_empty())?;
+        Some((name, all_set || bit.get(BIT_VALUE).is_some()))
     })
 }

@@ -6,24 +6,26 @@ use std::{
     time::Duration,
 };
 
-use netlink_packet_core::{NLM_F_CREATE, NLM_F_REPLACE};
+use netlink_packet_core::{NLM_F_CREATE, NLM_F_REPLACE, ParseableParametrized};
+use netlink_packet_route::{
+    AddressFamily, RouteNetlinkMessage as Request,
+    link::{LinkAttribute, LinkHeader},
+    neighbour::{
+        NeighbourAttribute, NeighbourFlags, NeighbourHeader, NeighbourMessage, NeighbourState,
+    },
+};
 use netlink_sys::protocols::NETLINK_ROUTE;
 use xorfib_layout::{Key, Mac};
 
 use crate::{
     Netlink,
-    message::{Attributes, Body, field},
+    attributes::{Attributes, Untyped, emit},
+    route::link_message,
     socket::{Socket, absent_on},
 };
 
 // From linux/neighbour.h and linux/rtnetlink.h.
-const HEADER: usize = 12;
-const NDA_MASTER: u16 = 9;
 const NDA_FDB_EXT_ATTRS: u16 = 14;
-const NTF_USE: u8 = 1;
-const NTF_MASTER: u8 = 1 << 2;
-const NTF_EXT_LEARNED: u8 = 1 << 4;
-const NTF_STICKY: u8 = 1 << 6;
 const RTNLGRP_BRVLAN: u32 = 33;
 
 /// Room for some tens of thousands of events.
@@ -61,41 +63,42 @@ pub struct FdbEntry {
 
 impl FdbEntry {
     /// `None` for a neighbour, and for an entry of a device's own, such as a VXLAN's.
-    fn parse(body: &[u8]) -> Option<Self> {
-        let [family, .., low, high, flags, _] = field::<HEADER>(body, 0)?;
-        let (state, attributes) =
-            (u16::from_ne_bytes([low, high]), Attributes::after(HEADER, body));
-        let mac = Mac::from_octets(field(attributes.bytes(libc::NDA_LLADDR)?, 0)?);
-        let vid = attributes.bytes(libc::NDA_VLAN).and_then(|vid| field(vid, 0));
-        // `ndm_updated` of `struct nda_cacheinfo`, in hundredths of a second.
-        let updated = attributes.bytes(libc::NDA_CACHEINFO).and_then(|times| field(times, 8));
+    fn parse(payload: &[u8]) -> Option<Self> {
+        let header = NeighbourHeader::parse(payload).ok()?;
+        let family = Some(header.family).filter(|&family| family == AddressFamily::Bridge)?;
+        let (mut bridge, mut mac, mut vid, mut hundredths, mut watched) = (None, None, 0, 0, false);
+        for attribute in Attributes::after(&header, payload).iter() {
+            match NeighbourAttribute::parse_with_param(&attribute, family) {
+                Ok(NeighbourAttribute::Controller(index)) => bridge = Some(index),
+                Ok(NeighbourAttribute::LinkLayerAddress(octets)) => mac = octets.try_into().ok(),
+                Ok(NeighbourAttribute::Vlan(id)) => vid = id,
+                Ok(NeighbourAttribute::CacheInfo(times)) => hundredths = times.updated,
+                _ => watched |= attribute.kind() == NDA_FDB_EXT_ATTRS,
+            }
+        }
         Some(Self {
-            bridge: attributes.u32(NDA_MASTER).filter(|_| i32::from(family) == libc::AF_BRIDGE)?,
-            key: Key::with_vid(mac, vid.map_or(0, u16::from_ne_bytes)),
-            port: u32::from_ne_bytes(field(body, 4)?),
-            kind: match () {
-                () if state & libc::NUD_PERMANENT != 0 => FdbKind::Local,
-                () if attributes.bytes(NDA_FDB_EXT_ATTRS).is_some() => FdbKind::Watched,
-                () if state & libc::NUD_NOARP != 0 => FdbKind::Static,
-                () if flags & NTF_EXT_LEARNED != 0 => FdbKind::External,
-                () => FdbKind::Dynamic,
+            bridge: bridge?,
+            key: Key::with_vid(Mac::from_octets(mac?), vid),
+            port: header.ifindex,
+            kind: match header.state {
+                NeighbourState::Permanent => FdbKind::Local,
+                _ if watched => FdbKind::Watched,
+                NeighbourState::Noarp => FdbKind::Static,
+                _ if header.flags.contains(NeighbourFlags::ExtLearned) => FdbKind::External,
+                _ => FdbKind::Dynamic,
             },
-            silent_for: Duration::from_millis(
-                u64::from(updated.map_or(0, u32::from_ne_bytes)) * 10,
-            ),
+            silent_for: Duration::from_millis(u64::from(hundredths) * 10),
         })
     }
 }
 
-fn request(key: Key, port: u32, state: u16, flags: u8) -> Body {
-    let [low, high] = state.to_ne_bytes();
-    let header =
-        [[libc::AF_BRIDGE as u8, 0, 0, 0], port.to_ne_bytes(), [low, high, flags | NTF_MASTER, 0]];
-    let body = Body::new(header.as_flattened()).bytes(libc::NDA_LLADDR, &key.mac().octets());
-    match key.vlan() {
-        Some(vlan) => body.bytes(libc::NDA_VLAN, &vlan.id().to_ne_bytes()),
-        None => body,
-    }
+fn message(key: Key, port: u32, state: NeighbourState, flags: NeighbourFlags) -> NeighbourMessage {
+    let mut message = NeighbourMessage::default();
+    let (family, flags) = (AddressFamily::Bridge, flags | NeighbourFlags::Controller);
+    message.header = NeighbourHeader { family, ifindex: port, state, flags, ..message.header };
+    message.attributes.push(NeighbourAttribute::LinkLayerAddress(key.mac().octets().to_vec()));
+    message.attributes.extend(key.vlan().map(|vlan| NeighbourAttribute::Vlan(vlan.id())));
+    message
 }
 
 impl Netlink {
@@ -103,36 +106,36 @@ impl Netlink {
     /// time grows with the square of their number, and a deletion meanwhile can hide another entry.
     pub fn fdb(&mut self, bridge: u32) -> io::Result<Vec<FdbEntry>> {
         // The old form, with a link's header, is the one that filters: valid_fdb_dump_legacy().
-        let header = [libc::AF_BRIDGE as u32, 0, 0, 0].map(u32::to_le_bytes);
-        let body = Body::new(header.as_flattened()).u32(libc::IFLA_MASTER, bridge);
-        let mut entries = Vec::new();
-        self.socket
-            .each(libc::RTM_GETNEIGH, &body, |body| entries.extend(FdbEntry::parse(body)))?;
+        let mut filter = link_message(0, [LinkAttribute::Controller(bridge)]);
+        filter.header.interface_family = AddressFamily::Bridge;
+        let (request, mut entries) = (Untyped(libc::RTM_GETNEIGH, emit(&filter)), Vec::new());
+        self.socket.dump(request, |payload| entries.extend(FdbEntry::parse(payload)))?;
         entries.retain(|entry| entry.bridge == bridge);
         Ok(entries)
     }
 
     /// Adds or replaces an entry. A static one does not follow traffic to another port.
     pub fn set_fdb(&mut self, key: Key, port: u32, kind: FdbKind) -> io::Result<()> {
-        let body = match kind {
-            FdbKind::Dynamic => request(key, port, libc::NUD_REACHABLE, 0),
-            FdbKind::External => request(key, port, libc::NUD_REACHABLE, NTF_EXT_LEARNED),
-            FdbKind::Static | FdbKind::Watched => request(key, port, libc::NUD_NOARP, NTF_STICKY),
-            FdbKind::Local => request(key, port, libc::NUD_PERMANENT, 0),
+        let (state, flags) = match kind {
+            FdbKind::Dynamic => (NeighbourState::Reachable, NeighbourFlags::empty()),
+            FdbKind::External => (NeighbourState::Reachable, NeighbourFlags::ExtLearned),
+            FdbKind::Static | FdbKind::Watched => (NeighbourState::Noarp, NeighbourFlags::Sticky),
+            FdbKind::Local => (NeighbourState::Permanent, NeighbourFlags::empty()),
         };
-        self.socket.request(libc::RTM_NEWNEIGH, NLM_F_CREATE | NLM_F_REPLACE, &body).map(drop)
+        let request = Request::NewNeighbour(message(key, port, state, flags));
+        self.socket.request(NLM_F_CREATE | NLM_F_REPLACE, request).map(drop)
     }
 
     /// Has the bridge act as on a frame from the address.
     pub fn refresh_fdb(&mut self, key: Key, port: u32) -> io::Result<()> {
-        let body = request(key, port, libc::NUD_REACHABLE, NTF_USE);
-        self.socket.request(libc::RTM_NEWNEIGH, 0, &body).map(drop)
+        let message = message(key, port, NeighbourState::Reachable, NeighbourFlags::Use);
+        self.change(Request::NewNeighbour(message))
     }
 
     /// Deletes an entry, if it is there.
     pub fn delete_fdb(&mut self, key: Key, port: u32) -> io::Result<()> {
-        let deleted = self.socket.request(libc::RTM_DELNEIGH, 0, &request(key, port, 0, 0));
-        absent_on(libc::ENOENT, deleted).map(drop)
+        let message = message(key, port, NeighbourState::None, NeighbourFlags::empty());
+        absent_on(libc::ENOENT, self.change(Request::DelNeighbour(message))).map(drop)
     }
 }
 
@@ -157,13 +160,18 @@ pub enum BridgeEvent {
 }
 
 impl BridgeEvent {
-    /// Link, VLAN and tc messages all have the interface's index in the same place.
-    fn of_link(kind: u16, body: &[u8]) -> Option<Self> {
-        let is_link = matches!(kind, libc::RTM_NEWLINK | libc::RTM_DELLINK);
-        let attributes = if is_link { Attributes::after(16, body) } else { Attributes(&[]) };
-        let is_local = attributes.bytes(libc::IFLA_LINK_NETNSID).is_none();
+    /// Link, VLAN and tc messages all have the interface's index in the same place. Most are about
+    /// strangers, so no more is decoded than it takes to tell.
+    fn of_link(kind: u16, payload: &[u8]) -> Option<Self> {
+        let attributes = match kind {
+            libc::RTM_NEWLINK | libc::RTM_DELLINK => {
+                Attributes::after(&LinkHeader::default(), payload)
+            }
+            _ => Attributes::default(),
+        };
+        let is_local = attributes.get(libc::IFLA_LINK_NETNSID).is_none();
         Some(Self::Link {
-            index: u32::from_ne_bytes(field(body, 4)?),
+            index: u32::from_ne_bytes(*payload.get(4..)?.first_chunk()?),
             master: attributes.u32(libc::IFLA_MASTER),
             parent: attributes.u32(libc::IFLA_LINK).filter(|_| is_local),
         })

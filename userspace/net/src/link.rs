@@ -1,19 +1,27 @@
 //! A network interface, as a link message describes it.
 
+use std::net::IpAddr;
+
+use netlink_packet_core::ParseableParametrized;
+use netlink_packet_route::{
+    AddressFamily,
+    link::{
+        InfoGeneve, InfoVxlan, LinkAttribute, LinkFlags, LinkHeader, LinkLayerType, LinkMode,
+        LinkXdp, State,
+    },
+};
 use xorfib_layout::Mac;
 
 use crate::{
     Bridge, BridgePort,
-    message::{Attributes, Body, field, text},
+    attributes::{Attributes, text},
 };
 
-/// The size of `struct ifinfomsg`.
-const HEADER: usize = 16;
 /// Loopback has this index in every namespace.
 const LOOPBACK: u32 = 1;
-const IFLA_XDP_PROG_ID: u16 = 4;
-const IFLA_XDP_DRV_PROG_ID: u16 = 5;
-const IFLA_XDP_SKB_PROG_ID: u16 = 6;
+/// Large attributes that nothing here needs, or that are read in parts.
+const NOT_DECODED: [u16; 4] =
+    [libc::IFLA_AF_SPEC, libc::IFLA_LINKINFO, libc::IFLA_STATS, libc::IFLA_VFINFO_LIST];
 
 /// A network interface.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -39,12 +47,24 @@ pub struct Link {
     /// Whether the kernel has acted on the carrier, so that frames can leave. Drivers that do not
     /// report a carrier never get this far.
     pub operational: bool,
+    /// Whether it is held back in spite of its carrier, as until 802.1X has let it in.
+    pub dormant: bool,
     /// The flag that `ip link set promisc` changes. A packet capture does not set it.
     pub promiscuous: bool,
     /// The bridge or bond that it belongs to.
     pub master: Option<u32>,
     /// The link that it is stacked on, or for a veth its peer, if that is in this namespace.
     pub parent: Option<u32>,
+    /// That link's index and the ID of its namespace, if it is in another.
+    pub foreign_parent: Option<(u32, i32)>,
+    /// The bus and the name of its hardware, such as `pci` and `0000:01:00.0`.
+    pub device: Option<(String, String)>,
+    /// Whether it is a port of a switch chip.
+    pub switchdev: bool,
+    /// The kind of its root queueing discipline.
+    pub qdisc: String,
+    /// Where it sends, if it is a VXLAN or Geneve device.
+    pub tunnel: Option<Tunnel>,
     /// Its settings, if it is a bridge.
     pub bridge: Option<Bridge>,
     /// Its settings, if it is a bridge's port.
@@ -70,9 +90,13 @@ pub struct LinkStats {
     pub tx_errors: u64,
 }
 
-/// A link request about `index`, which sets the flags in `mask` to their values in `flags`.
-pub(crate) fn request(index: u32, flags: u32, mask: u32) -> Body {
-    Body::new([0, index, flags, mask].map(u32::to_ne_bytes).as_flattened())
+/// What a UDP tunnel knows of its underlay.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tunnel {
+    /// Its default destination.
+    pub remote: Option<IpAddr>,
+    /// The link that it is bound to.
+    pub underlay: Option<u32>,
 }
 
 impl Link {
@@ -117,72 +141,128 @@ impl Link {
         ))
     }
 
-    /// `None` unless `body` describes a whole interface. A bridge announces its ports in link
-    /// messages of a family of its own.
-    pub(crate) fn parse(body: &[u8]) -> Option<Self> {
-        if i32::from(*body.first()?) != libc::AF_UNSPEC {
-            return None;
-        }
-        let flags = i32::from_ne_bytes(field(body, 8)?);
-        let attributes = Attributes::after(HEADER, body);
-        let properties = attributes.nested(libc::IFLA_PROP_LIST);
-        let info = attributes.nested(libc::IFLA_LINKINFO);
-        let is_bridge = |kind| info.bytes(kind) == Some(b"bridge\0");
-        let xdp = attributes.nested(libc::IFLA_XDP);
-        Some(Self {
-            index: u32::from_ne_bytes(field(body, 4)?),
-            name: attributes.text(libc::IFLA_IFNAME)?,
-            altnames: properties.all(libc::IFLA_ALT_IFNAME).map(text).collect(),
-            kind: info.text(libc::IFLA_INFO_KIND),
-            ethernet: u16::from_ne_bytes(field(body, 2)?) == libc::ARPHRD_ETHER,
-            mac: attributes
-                .bytes(libc::IFLA_ADDRESS)
-                .and_then(|octets| octets.try_into().ok())
-                .map(Mac::from_octets),
-            // Wireless events are link messages too, with little more than a name.
+    /// `None` unless `payload` describes a whole interface. A bridge announces its ports in link
+    /// messages of a family of its own, and a wireless event has little more than a name.
+    pub(crate) fn parse(payload: &[u8]) -> Option<Self> {
+        let header = LinkHeader::parse(payload).ok()?;
+        let attributes = Attributes::after(&header, payload);
+        let family = Some(header.interface_family).filter(|&it| it == AddressFamily::Unspec)?;
+        let mut link = Self {
+            index: header.index,
+            // The crate's types hold only names that are UTF-8.
+            name: text(attributes.get(libc::IFLA_IFNAME)?),
+            altnames: (attributes.nested(libc::IFLA_PROP_LIST).all(libc::IFLA_ALT_IFNAME))
+                .map(text)
+                .collect(),
+            ethernet: header.link_layer_type == LinkLayerType::Ether,
             mtu: attributes.u32(libc::IFLA_MTU)?,
-            up: flags & libc::IFF_UP != 0,
-            carrier: flags & libc::IFF_LOWER_UP != 0,
-            operational: attributes.bytes(libc::IFLA_OPERSTATE) == Some(&[libc::IF_OPER_UP as u8]),
-            promiscuous: flags & libc::IFF_PROMISC != 0,
-            master: attributes.u32(libc::IFLA_MASTER),
-            parent: attributes
-                .u32(libc::IFLA_LINK)
-                .filter(|_| attributes.bytes(libc::IFLA_LINK_NETNSID).is_none()),
-            bridge: is_bridge(libc::IFLA_INFO_KIND)
-                .then(|| Bridge::parse(attributes, info.nested(libc::IFLA_INFO_DATA))),
-            bridge_port: is_bridge(libc::IFLA_INFO_SLAVE_KIND)
-                .then(|| BridgePort::parse(info.nested(libc::IFLA_INFO_SLAVE_DATA))),
-            // The first is left out where programs are attached in several modes.
-            xdp_program: [IFLA_XDP_PROG_ID, IFLA_XDP_DRV_PROG_ID, IFLA_XDP_SKB_PROG_ID]
-                .into_iter()
-                .find_map(|kind| xdp.u32(kind)),
-            stats: LinkStats::parse(attributes.bytes(libc::IFLA_STATS64).unwrap_or_default()),
-        })
+            up: header.flags.contains(LinkFlags::Up),
+            carrier: header.flags.contains(LinkFlags::LowerUp),
+            promiscuous: header.flags.contains(LinkFlags::Promisc),
+            ..Self::default()
+        };
+        let (mut state, mut mode, mut promiscuity) = (State::Unknown, LinkMode::Default, 0);
+        let (mut bus, mut device, mut namespace) = (None, None, None);
+        for attribute in attributes.iter().filter(|each| !NOT_DECODED.contains(&each.kind())) {
+            let Ok(attribute) = LinkAttribute::parse_with_param(&attribute, family) else {
+                continue;
+            };
+            match attribute {
+                LinkAttribute::Address(mac) => link.mac = mac.try_into().ok().map(Mac::from_octets),
+                LinkAttribute::OperState(value) => state = value,
+                LinkAttribute::Mode(value) => mode = value,
+                LinkAttribute::Promiscuity(count) => promiscuity = count,
+                LinkAttribute::Controller(index) => link.master = Some(index),
+                LinkAttribute::Link(index) => link.parent = Some(index),
+                LinkAttribute::LinkNetNsId(id) => namespace = Some(id),
+                LinkAttribute::ParentDevBusName(name) => bus = Some(name),
+                LinkAttribute::ParentDevName(name) => device = Some(name),
+                LinkAttribute::PhysSwitchId(_) => link.switchdev = true,
+                LinkAttribute::Qdisc(kind) => link.qdisc = kind,
+                LinkAttribute::Xdp(xdp) => link.xdp_program = xdp.iter().find_map(program_id),
+                LinkAttribute::Stats64(stats) => {
+                    link.stats = LinkStats {
+                        rx_bytes: stats.rx_bytes,
+                        tx_bytes: stats.tx_bytes,
+                        rx_dropped: stats.rx_dropped,
+                        tx_dropped: stats.tx_dropped,
+                        tx_errors: stats.tx_errors,
+                    }
+                }
+                _ => {}
+            }
+        }
+        link.operational = state == State::Up;
+        link.dormant = matches!(state, State::Dormant | State::Testing)
+            || link.carrier && state == State::Down && mode != LinkMode::Default;
+        link.device = bus.zip(device);
+        link.foreign_parent = namespace.and_then(|id| Some((link.parent.take()?, id)));
+        link.read_info(attributes.nested(libc::IFLA_LINKINFO), promiscuity > 0);
+        if let (Some(tunnel), Some(_)) = (&mut link.tunnel, namespace) {
+            // Its addresses and indices are those of another namespace.
+            *tunnel = Tunnel::default();
+        }
+        Some(link)
+    }
+
+    fn read_info(&mut self, info: Attributes, promiscuous: bool) {
+        self.kind = info.get(libc::IFLA_INFO_KIND).map(text);
+        let data = info.nested(libc::IFLA_INFO_DATA);
+        match self.kind.as_deref() {
+            Some("bridge") => self.bridge = Some(Bridge::parse(data, promiscuous)),
+            Some("vxlan") => {
+                let tunnel = self.tunnel.insert(Tunnel::default());
+                data.decode().for_each(|attribute| match attribute {
+                    InfoVxlan::Group(address) => tunnel.remote = Some(address.into()),
+                    InfoVxlan::Group6(address) => tunnel.remote = Some(address.into()),
+                    InfoVxlan::Link(index) => tunnel.underlay = Some(index),
+                    _ => {}
+                });
+            }
+            Some("geneve") => {
+                let remote = data.decode().find_map(|attribute| match attribute {
+                    InfoGeneve::Remote(address) => Some(address.into()),
+                    InfoGeneve::Remote6(address) => Some(address.into()),
+                    _ => None,
+                });
+                self.tunnel = Some(Tunnel { remote, underlay: None });
+            }
+            _ => {}
+        }
+        if info.get(libc::IFLA_INFO_SLAVE_KIND) == Some(b"bridge\0") {
+            self.bridge_port = Some(BridgePort::parse(info.nested(libc::IFLA_INFO_SLAVE_DATA)));
+        }
     }
 }
 
-impl LinkStats {
-    /// Reads `struct rtnl_link_stats64`, which grows at its end.
-    fn parse(bytes: &[u8]) -> Self {
-        let counter = |position: usize| field(bytes, 8 * position).map_or(0, u64::from_ne_bytes);
-        Self {
-            rx_bytes: counter(2),
-            tx_bytes: counter(3),
-            tx_errors: counter(5),
-            rx_dropped: counter(6),
-            tx_dropped: counter(7),
-        }
+/// The first is left out where programs are attached in several modes.
+fn program_id(attribute: &LinkXdp) -> Option<u32> {
+    match *attribute {
+        LinkXdp::ProgId(id) | LinkXdp::DrvProgId(id) | LinkXdp::SkbProgId(id) => Some(id),
+        _ => None,
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use netlink_packet_core::DefaultNla;
+    use netlink_packet_route::link::LinkMessage;
+
     use super::*;
+    use crate::attributes::{emit, nest};
+
+    /// A link whose last attribute is its MTU.
+    fn message_with(odd: DefaultNla) -> Vec<u8> {
+        let mut message = LinkMessage::default();
+        (message.header.index, message.header.flags) = (7, LinkFlags::Up);
+        let name = DefaultNla::new(libc::IFLA_IFNAME, b"a\xff\0".to_vec());
+        message.attributes =
+            vec![LinkAttribute::Other(name), LinkAttribute::Other(odd), LinkAttribute::Mtu(9000)];
+        emit(&message)
+    }
 
     fn message() -> Vec<u8> {
-        let body = request(7, libc::IFF_UP as u32, 0).bytes(libc::IFLA_IFNAME, b"a\xff\0");
-        body.bytes(4000, &[1; 5]).u32(libc::IFLA_MTU, 9000).as_bytes().to_vec()
+        message_with(DefaultNla::new(4000, vec![1; 5]))
     }
 
     #[test]
@@ -190,6 +270,29 @@ mod tests {
         let name = "a\u{fffd}".to_owned();
         let expected = Link { index: 7, name, mtu: 9000, up: true, ..Link::default() };
         assert_eq!(Link::parse(&message()), Some(expected));
+    }
+
+    #[test]
+    fn no_attribute_of_any_size_hides_a_link_or_its_kind() {
+        let name = |kind, name: &str| DefaultNla::new(kind, format!("{name}\0").into());
+        for (kind, size, byte) in (0..80).flat_map(|kind| {
+            (0..40).flat_map(move |size| [0, 4, 0xff].map(|byte| (kind, size, byte)))
+        }) {
+            let odd = DefaultNla::new(kind, vec![byte; size]);
+            if kind != libc::IFLA_MTU {
+                assert_eq!(Link::parse(&message_with(odd.clone())).unwrap().mtu, 9000);
+            }
+            for device in ["bridge", "vxlan", "geneve"] {
+                let info = [
+                    name(libc::IFLA_INFO_KIND, device),
+                    nest(libc::IFLA_INFO_DATA, std::slice::from_ref(&odd)),
+                    name(libc::IFLA_INFO_SLAVE_KIND, "bridge"),
+                    nest(libc::IFLA_INFO_SLAVE_DATA, std::slice::from_ref(&odd)),
+                ];
+                let link = Link::parse(&message_with(nest(libc::IFLA_LINKINFO, &info))).unwrap();
+                assert!(link.kind.as_deref() == Some(device) && link.bridge_port.is_some());
+            }
+        }
     }
 
     #[test]

@@ -3,18 +3,17 @@
 use std::{error::Error, fmt, io, iter};
 
 use netlink_packet_core::{
-    ErrorBuffer, NLM_F_ACK, NLM_F_DUMP, NLM_F_DUMP_INTR, NLM_F_REQUEST, NetlinkBuffer,
-    NetlinkHeader,
+    NLM_F_ACK, NLM_F_ACK_TLVS, NLM_F_DUMP, NLM_F_DUMP_FILTERED, NLM_F_DUMP_INTR, NLM_F_REQUEST,
+    NLMSG_DONE, NLMSG_ERROR, NetlinkBuffer, NetlinkHeader, NetlinkMessage, NetlinkPayload,
+    NetlinkSerializable as Request,
 };
 use netlink_sys::SocketAddr;
 
-use crate::message::{Attributes, Body, field};
+use crate::attributes::{Attributes, text};
 
 const NLMSGERR_ATTR_MSG: u16 = 1;
 /// The kernel fills a dump's datagrams to the size of the reader's buffer, up to this.
 const DATAGRAM: usize = 32 << 10;
-/// How often a dump is begun before a table that keeps changing is given up on.
-const DUMP_ATTEMPTS: usize = 64;
 
 /// An error number with the kernel's own explanation.
 #[derive(Debug)]
@@ -61,36 +60,24 @@ impl Socket {
         Ok(Self { raw, sequence: 0, datagram: Vec::with_capacity(DATAGRAM) })
     }
 
-    /// Sends a request and waits until it is acknowledged. Gives the reply's body, which is empty
-    /// where there was only the acknowledgement.
-    pub fn request(&mut self, kind: u16, flags: u16, body: &Body) -> io::Result<Vec<u8>> {
+    /// Sends a request and waits until it is acknowledged. Gives the reply's payload, which is
+    /// empty where there was only the acknowledgement.
+    pub fn request(&mut self, flags: u16, request: impl Request) -> io::Result<Vec<u8>> {
         let mut reply = Vec::new();
-        self.exchange(kind, flags | NLM_F_ACK, body, |body| reply = body.to_vec())?;
+        self.exchange(flags | NLM_F_ACK, request, |payload| reply = payload.to_vec())?;
         Ok(reply)
     }
 
-    /// The body of every message of a dump that no change interrupted.
-    pub fn dump(&mut self, kind: u16, body: &Body) -> io::Result<Vec<Vec<u8>>> {
-        for _ in 0..DUMP_ATTEMPTS {
-            let mut bodies = Vec::new();
-            if self.each(kind, body, |body| bodies.push(body.to_vec()))? {
-                return Ok(bodies);
-            }
-        }
-        Err(io::Error::new(io::ErrorKind::ResourceBusy, "the kernel's list keeps changing"))
-    }
-
-    /// Hands over the body of each message of a dump, and says whether no change interrupted it.
-    pub fn each(&mut self, kind: u16, body: &Body, take: impl FnMut(&[u8])) -> io::Result<bool> {
-        self.exchange(kind, NLM_F_DUMP, body, take)
+    /// Hands over the payload of each message of a dump, and says whether no change interrupted it.
+    pub fn dump(&mut self, request: impl Request, take: impl FnMut(&[u8])) -> io::Result<bool> {
+        self.exchange(NLM_F_DUMP, request, take)
     }
 
     /// Whether the kernel applies a dump's filter. The rest of the dump goes with the socket.
-    pub fn is_filtered(mut self, kind: u16, body: &Body) -> io::Result<bool> {
-        self.send(kind, NLM_F_DUMP, body)?;
+    pub fn is_filtered(mut self, request: impl Request) -> io::Result<bool> {
+        self.send(NLM_F_DUMP, request)?;
         Ok(self.receive()?.next().is_none_or(|first| {
-            i32::from(first.message_type()) == libc::NLMSG_DONE
-                || first.flags() & netlink_packet_core::NLM_F_DUMP_FILTERED != 0
+            first.message_type() == NLMSG_DONE || first.flags() & NLM_F_DUMP_FILTERED != 0
         }))
     }
 
@@ -102,7 +89,7 @@ impl Socket {
         self.read(0)?;
         let mut rest = self.datagram.as_slice();
         Ok(iter::from_fn(move || {
-            let message = NetlinkBuffer::new(rest).ok()?;
+            let message = NetlinkBuffer::new_checked(rest).ok()?;
             rest = rest.get((message.length() as usize).next_multiple_of(4)..).unwrap_or_default();
             Some(message)
         }))
@@ -118,38 +105,34 @@ impl Socket {
         }
     }
 
-    fn send(&mut self, kind: u16, flags: u16, body: &Body) -> io::Result<u32> {
+    fn send(&mut self, flags: u16, request: impl Request) -> io::Result<()> {
+        // The length of an attribute has 16 bits.
+        if request.buffer_len() > u16::MAX.into() {
+            return Err(io::Error::from_raw_os_error(libc::EMSGSIZE));
+        }
         self.sequence = self.sequence.wrapping_add(1);
-        let sequence = self.sequence;
-        let length = (NetlinkHeader::LEN + body.as_bytes().len()) as u32;
-        let request = [
-            &length.to_ne_bytes()[..],
-            &kind.to_ne_bytes(),
-            &(flags | NLM_F_REQUEST).to_ne_bytes(),
-            &sequence.to_ne_bytes(),
-            &[0; 4],
-            body.as_bytes(),
-        ];
-        self.raw.send(&request.concat(), 0)?;
-        Ok(sequence)
+        let mut header = NetlinkHeader::default();
+        (header.flags, header.sequence_number) = (flags | NLM_F_REQUEST, self.sequence);
+        let mut message = NetlinkMessage::new(header, NetlinkPayload::InnerMessage(request));
+        message.finalize();
+        let mut bytes = vec![0; message.buffer_len()];
+        message.serialize(&mut bytes);
+        self.raw.send(&bytes, 0).map(drop)
     }
 
     fn exchange(
         &mut self,
-        kind: u16,
         flags: u16,
-        body: &Body,
+        request: impl Request,
         mut take: impl FnMut(&[u8]),
     ) -> io::Result<bool> {
-        let sequence = self.send(kind, flags, body)?;
-        let mut whole = true;
+        self.send(flags, request)?;
+        let (sequence, mut whole) = (self.sequence, true);
         loop {
             for message in self.receive()?.filter(|each| each.sequence_number() == sequence) {
                 whole &= message.flags() & NLM_F_DUMP_INTR == 0;
-                match i32::from(message.message_type()) {
-                    libc::NLMSG_ERROR | libc::NLMSG_DONE => {
-                        return outcome(&message).map(|()| whole);
-                    }
+                match message.message_type() {
+                    NLMSG_ERROR | NLMSG_DONE => return outcome(&message).map(|()| whole),
                     _ => take(message.payload()),
                 }
             }
@@ -157,17 +140,18 @@ impl Socket {
     }
 }
 
-/// What the last message of an answer says. Both kinds begin with a negated error number.
+/// What the last message of an answer says. Both kinds begin with a negated error number. The
+/// version of netlink-packet-core that the other crates use does not read the explanation.
 fn outcome(message: &NetlinkBuffer<&[u8]>) -> io::Result<()> {
-    let errno = field(message.payload(), 0).map_or(0, i32::from_ne_bytes).saturating_neg();
+    let Some((code, rest)) = message.payload().split_first_chunk() else { return Ok(()) };
+    let errno = i32::from_ne_bytes(*code).saturating_neg();
     if errno <= 0 {
         return Ok(());
     }
     let error = io::Error::from_raw_os_error(errno);
-    let text = ErrorBuffer::new(message.payload(), message.flags())
-        .ok()
-        .and_then(|ack| Attributes(ack.extended_ack().ok()?).text(NLMSGERR_ATTR_MSG));
-    Err(match text {
+    let echo = if message.message_type() == NLMSG_ERROR { size_of::<libc::nlmsghdr>() } else { 0 };
+    let details = rest.get(echo..).filter(|_| message.flags() & NLM_F_ACK_TLVS != 0);
+    Err(match Attributes(details.unwrap_or_default()).get(NLMSGERR_ATTR_MSG).map(text) {
         Some(text) => io::Error::new(error.kind(), Explained { errno, text }),
         None => error,
     })

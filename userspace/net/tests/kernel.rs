@@ -37,7 +37,8 @@ fn a_link_shows_what_was_set() {
         netlink.set_up(a.index, true).unwrap();
         netlink.set_promiscuous(a.index, true).unwrap();
         netlink.set_mtu(a.index, 9000).unwrap();
-        let expected = Link { up: true, promiscuous: true, mtu: 9000, ..a };
+        let qdisc = "noqueue".to_owned();
+        let expected = Link { up: true, promiscuous: true, mtu: 9000, qdisc, ..a };
         assert!(netlink.links().unwrap().contains(&expected));
         netlink.delete_link(a.index).unwrap();
         assert_eq!(netlink.link(a.index).unwrap(), None);
@@ -139,4 +140,33 @@ fn offloads_are_switched_or_named() {
         assert!(ethtool.xdp_features(a.index).unwrap().is_none_or(|xdp| xdp.native));
         assert!(ethtool.xdp_features(1).unwrap().is_none_or(|xdp| !xdp.native));
     });
+}
+
+#[test]
+fn a_clsact_qdisc_is_told_from_an_ingress_one() {
+    with_veth(|netlink, a| {
+        assert!(!netlink.has_clsact(a.index).unwrap());
+        assert!(netlink.add_clsact(a.index).unwrap() && netlink.has_clsact(a.index).unwrap());
+        run("tc filter add dev a egress pref 7 u32 match u32 0 0");
+        assert_eq!(netlink.ingress_filters(a.index).unwrap(), []);
+        assert!(netlink.egress_filters(a.index).unwrap().contains(&7));
+        netlink.delete_clsact(a.index).unwrap();
+        run("tc qdisc add dev a ingress");
+        assert!(!netlink.add_clsact(a.index).unwrap() && !netlink.has_clsact(a.index).unwrap());
+    });
+}
+
+#[test]
+fn an_alternative_name_comes_and_goes() {
+    with_veth(|netlink, a| {
+        for on in [true, false] {
+            netlink.set_altname(a.index, "other", on).unwrap();
+            assert_eq!(netlink.link(a.index).unwrap().unwrap().is_called("other"), on);
+        }
+    });
+}
+
+fn run(line: &str) {
+    let (program, words) = line.split_once(' ').unwrap();
+    assert!(Command::new(program).args(words.split(' ')).status().unwrap().success(), "{line}");
 }

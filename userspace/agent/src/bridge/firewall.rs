@@ -25,9 +25,7 @@ pub fn objection<'a>(
         Ok(chains) => chains,
         Err(error) => return Some(format!("the nftables rules cannot be read ({error})")),
     };
-    let on_a_port = |chain: &Chain| {
-        ports.clone().any(|port| chain.devices.iter().any(|name| port.starts_with(name)))
-    };
+    let on_a_port = |chain: &Chain| ports.clone().any(|port| chain.is_on(port));
     let direct = chains.iter().find(|chain| match (chain.family, chain.hook) {
         (NFPROTO_BRIDGE, hook) => IN_TRANSIT.contains(&hook),
         (NFPROTO_NETDEV, NETDEV_INGRESS | NETDEV_EGRESS) | (NFPROTO_INET, INET_INGRESS) => {
