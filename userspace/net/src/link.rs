@@ -32,6 +32,8 @@ pub struct Link {
     pub name: String,
     /// Its other names.
     pub altnames: Vec<String>,
+    /// Its description.
+    pub alias: Option<String>,
     /// `veth`, `tun`, `vxlan` and so on; `None` for a physical NIC.
     pub kind: Option<String>,
     /// Whether it carries Ethernet frames. Loopback and a layer-3 tun do not.
@@ -169,6 +171,7 @@ impl Link {
             };
             match attribute {
                 LinkAttribute::Address(mac) => link.mac = mac.try_into().ok().map(Mac::from_octets),
+                LinkAttribute::IfAlias(alias) => link.alias = Some(alias),
                 LinkAttribute::OperState(value) => state = value,
                 LinkAttribute::Mode(value) => mode = value,
                 LinkAttribute::Promiscuity(count) => promiscuity = count,

@@ -3,14 +3,12 @@
 use std::{
     collections::BTreeMap,
     io,
-    net::IpAddr,
     os::fd::{AsRawFd, BorrowedFd},
 };
 
 use netlink_packet_core::{DefaultNla, NLM_F_CREATE, NLM_F_EXCL};
 use netlink_packet_route::{
-    AddressFamily, RouteNetlinkMessage as Request,
-    address::{AddressAttribute, AddressHeader, AddressHeaderFlags, AddressMessage, AddressScope},
+    RouteNetlinkMessage as Request,
     link::{
         InfoData, InfoKind, InfoVeth, LinkAttribute, LinkExtentMask, LinkFlags, LinkInfo,
         LinkMessage, Prop,
@@ -21,7 +19,6 @@ use xorfib_layout::Mac;
 
 use crate::{
     Link,
-    attributes::Attributes,
     socket::{Socket, absent_on},
 };
 
@@ -162,6 +159,12 @@ impl Netlink {
         self.change(Request::SetLink(link_message(index, [master])))
     }
 
+    /// Sets a link's description.
+    pub fn set_alias(&mut self, index: u32, alias: &str) -> io::Result<()> {
+        let alias = LinkAttribute::IfAlias(alias.to_owned());
+        self.change(Request::SetLink(link_message(index, [alias])))
+    }
+
     /// Gives a link an alternative name, or takes one away.
     pub fn set_altname(&mut self, index: u32, name: &str, on: bool) -> io::Result<()> {
         let names = LinkAttribute::PropList(vec![Prop::AltIfName(name.to_owned())]);
@@ -194,33 +197,6 @@ impl Netlink {
         self.change(Request::DelLink(link_message(index, [])))
     }
 
-    /// Gives a link an address that is usable at once, with no duplicate address detection.
-    pub fn add_address(&mut self, index: u32, address: IpAddr, prefix: u8) -> io::Result<()> {
-        let mut message = AddressMessage::default();
-        message.header = AddressHeader {
-            family: if address.is_ipv4() { AddressFamily::Inet } else { AddressFamily::Inet6 },
-            prefix_len: prefix,
-            flags: AddressHeaderFlags::Nodad,
-            scope: AddressScope::Universe,
-            index,
-        };
-        message.attributes.push(AddressAttribute::Local(address));
-        self.create(Request::NewAddress(message))
-    }
-
-    /// A link's IP addresses, but for those of link scope, which IPv6 gives every link.
-    pub fn addresses(&mut self, index: u32) -> io::Result<Vec<IpAddr>> {
-        let (mut message, mut addresses) = (AddressMessage::default(), Vec::new());
-        message.header.index = index;
-        // Only a strictly checked request is filtered. Any link's change marks it interrupted.
-        self.socket.raw.set_netlink_get_strict_chk(true)?;
-        let listed = self.socket.dump(Request::GetAddress(message), |payload| {
-            addresses.extend(own_address(payload, index));
-        });
-        self.socket.raw.set_netlink_get_strict_chk(false)?;
-        absent_on(libc::ENODEV, listed).map(|_| addresses)
-    }
-
     pub(crate) fn change(&mut self, request: Request) -> io::Result<()> {
         self.socket.request(0, request).map(drop)
     }
@@ -240,18 +216,4 @@ impl Netlink {
         message.header.flags.set(flag, on);
         self.change(Request::SetLink(message))
     }
-}
-
-fn own_address(payload: &[u8], index: u32) -> Option<IpAddr> {
-    let header = AddressHeader::parse(payload).ok()?;
-    let mut own = None;
-    for attribute in Attributes::after(&header, payload).decode() {
-        match attribute {
-            AddressAttribute::Local(address) => own = Some(address),
-            // Where there are both, this is the peer's.
-            AddressAttribute::Address(address) => own = own.or(Some(address)),
-            _ => {}
-        }
-    }
-    own.filter(|_| header.index == index && header.scope != AddressScope::Link)
 }
