@@ -1,10 +1,10 @@
 //! The forwarding decision, in the order of the bridge's `br_handle_frame()`.
 
-use aya_ebpf::helpers::generated::bpf_ktime_get_coarse_ns;
-use xorfib_abi::{Counter, Port, state};
+use xorfib_abi::{Counter, Port};
 use xorfib_layout::{Code, Key, Mac, PortId};
 
 use crate::{
+    memory::slot,
     ports::{self, Counters},
     report::report,
     table::Fib,
@@ -13,6 +13,8 @@ use crate::{
 /// 01:80:c2:00:00:00, the first of the sixteen addresses that 802.1D keeps on their link.
 const SPANNING_TREE: u64 = 0x0180_c200_0000;
 const PAUSE: u64 = SPANNING_TREE + 1;
+/// Names no port.
+const UNKNOWN: Code = Code(u32::MAX);
 
 pub const ETHERNET_HEADER: usize = 14;
 
@@ -57,11 +59,15 @@ impl Exit {
         (port.is(Port::LIVE) && membership.is_member()).then_some(exit)
     }
 
-    /// Whether isolation keeps frames of `from` away from it.
     #[inline(always)]
-    pub fn shuns(self, from: Port) -> bool {
+    pub fn is_isolated_from(self, from: Port) -> bool {
         Port(self.port.0 & from.0).is(Port::ISOLATED)
     }
+}
+
+#[inline(always)]
+pub fn is_blocked(port: Port) -> bool {
+    ports::stp() && port.is(Port::BLOCKED)
 }
 
 /// How a hook carries out the decision. Each method returns the program's verdict.
@@ -71,6 +77,10 @@ pub trait Hook {
     /// Leaves the frame to the host's stack, or to the bridge.
     fn pass(&self, from: PortId) -> u32;
     fn discard(&self) -> u32;
+    /// A frame to the spanning tree's address, on a switch that runs one.
+    fn bpdu(&self, from: PortId) -> u32;
+    /// Whether a VLAN device on the port may be waiting for the frame.
+    fn is_for_vlan_device(&self, from: PortId) -> bool;
     /// See [`crate::discovery`].
     fn is_discovery(&self) -> bool;
 
@@ -89,68 +99,90 @@ pub trait Hook {
 #[inline(always)]
 pub fn decide<F: Fib>(hook: &impl Hook, frame: &Frame) -> u32 {
     let from = ports::get(frame.from);
-    if ports::bridged() && (!from.is(Port::LIVE) || !leased() || hook.is_discovery()) {
+    if ports::bridged() && (!from.is(Port::LIVE) || !ports::leased() || hook.is_discovery()) {
         return hook.pass(frame.from);
+    }
+    // The kernel serves VLAN devices before a bridge: __netif_receive_skb_core().
+    if from.is(Port::VLAN_DEVICES) {
+        core::hint::cold_path();
+        if hook.is_for_vlan_device(frame.from) {
+            return hook.pass(frame.from);
+        }
     }
     if !frame.source.is_host() {
         return hook.refuse(frame.from, Counter::BadSource);
     }
     let vid = if ports::vlan_aware() && frame.vid == 0 { from.pvid() } else { frame.vid };
-    let admitted = ports::membership(frame.from, vid).is_member();
-    // With no spanning tree of its own, a bridge floods other bridges' BPDUs.
-    let link_local = || (PAUSE..SPANNING_TREE + 16).contains(&frame.destination.to_u64());
-    if !admitted {
-        return if link_local() {
-            keep_local(hook, frame)
-        } else {
-            hook.refuse(frame.from, Counter::BadVlan)
-        };
+    if !ports::membership(frame.from, vid).is_member() {
+        return turn_away(hook, frame, Counter::BadVlan);
     }
 
     let source = Key::with_vid(frame.source, vid);
-    let Some([known, code]) = F::codes(source, Key::with_vid(frame.destination, vid)) else {
-        Counters::local().add(frame.from, Counter::Unsettled);
-        return if link_local() { keep_local(hook, frame) } else { miss(hook, frame, vid) };
-    };
-    if known != Code::new(frame.from, false) && from.is(Port::LEARN) {
-        core::hint::cold_path();
-        if frame.destination.to_u64() != PAUSE {
-            report(source, frame.from.0.into(), known.0.into());
+    let [known, code] = match F::codes(source, Key::with_vid(frame.destination, vid)) {
+        Some(codes) => codes,
+        None => {
+            Counters::local().add(frame.from, Counter::Unsettled);
+            [UNKNOWN; 2]
         }
-        if ports::bridged() {
-            return hook.pass(frame.from);
+    };
+    if known != Code::new(frame.from, false) {
+        core::hint::cold_path();
+        if from.is(Port::LOCKED) && known != Code::new(frame.from, true) {
+            return turn_away(hook, frame, Counter::Locked);
+        }
+        if from.is(Port::LEARN) {
+            let destination = frame.destination.to_u64();
+            if destination != PAUSE && !(ports::stp() && destination == SPANNING_TREE) {
+                report(source, frame.from.0.into(), known.0.into());
+            }
+            if ports::bridged() {
+                return hook.pass(frame.from);
+            }
         }
     }
 
+    if is_blocked(from) {
+        return turn_away(hook, frame, Counter::Blocked);
+    }
     if frame.destination.is_multicast() {
         core::hint::cold_path();
-        return if link_local() { keep_local(hook, frame) } else { miss(hook, frame, vid) };
+        return if is_link_local(frame) { keep_local(hook, frame) } else { miss(hook, frame, vid) };
     }
     match code.port().and_then(|id| Exit::new(id, vid)) {
         None => miss(hook, frame, vid),
-        Some(to) if to.id == frame.from => hook.refuse(frame.from, Counter::Filtered),
-        Some(to) if to.shuns(from) => hook.refuse(frame.from, Counter::Isolated),
+        Some(to) if to.id == frame.from && !from.is(Port::HAIRPIN) => {
+            hook.refuse(frame.from, Counter::Filtered)
+        }
+        Some(to) if to.is_isolated_from(from) => hook.refuse(frame.from, Counter::Isolated),
+        Some(to) if is_blocked(to.port) => hook.refuse(frame.from, Counter::Blocked),
         Some(to) => hook.forward(frame, from, to, vid),
     }
 }
 
 #[inline(always)]
 fn miss(hook: &impl Hook, frame: &Frame, vid: u16) -> u32 {
+    core::hint::cold_path();
     if ports::bridged() { hook.pass(frame.from) } else { hook.flood(frame, vid) }
+}
+
+/// For a frame that may not enter the switch. A link-local one is not meant to.
+#[inline(always)]
+fn turn_away(hook: &impl Hook, frame: &Frame, reason: Counter) -> u32 {
+    core::hint::cold_path();
+    if is_link_local(frame) { keep_local(hook, frame) } else { hook.refuse(frame.from, reason) }
+}
+
+#[inline(always)]
+fn is_link_local(frame: &Frame) -> bool {
+    let group = frame.destination.to_u64() ^ SPANNING_TREE;
+    group < 16 && slot!(GroupMask) >> group & 1 == 0
 }
 
 #[inline(always)]
 fn keep_local(hook: &impl Hook, frame: &Frame) -> u32 {
-    if frame.destination.to_u64() == PAUSE {
-        return hook.refuse(frame.from, Counter::Filtered);
+    match frame.destination.to_u64() {
+        SPANNING_TREE if ports::stp() => hook.bpdu(frame.from),
+        PAUSE => hook.refuse(frame.from, Counter::Filtered),
+        _ => hook.pass(frame.from),
     }
-    hook.pass(frame.from)
-}
-
-/// Whether the agent has lately vouched that the table follows the bridge.
-#[inline(always)]
-fn leased() -> bool {
-    // SAFETY: the helper has no preconditions.
-    let now = unsafe { bpf_ktime_get_coarse_ns() };
-    now < ports::state().get(state::LEASE)
 }

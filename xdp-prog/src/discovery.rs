@@ -1,11 +1,10 @@
 //! ARP and neighbour discovery. A bridge with `neigh_suppress` or `proxy_arp` answers or withholds
 //! these, unicast ones too, so the fast path leaves them to it.
 
-use crate::tag::{DOT1Q, Tag};
+use crate::tag::{DOT1AD, DOT1Q, Tag};
 
 const ARP: u16 = 0x0806;
 const IPV6: u16 = 0x86dd;
-const DOT1AD: u16 = 0x88a8;
 const ICMPV6: u8 = 58;
 const NEIGHBOUR_SOLICITATION: u8 = 135;
 const NEIGHBOUR_ADVERTISEMENT: u8 = 136;

@@ -7,6 +7,7 @@ mod decision;
 mod discovery;
 mod memory;
 mod ports;
+mod rate;
 mod report;
 mod table;
 mod tag;

@@ -68,6 +68,36 @@ impl Shared {
         unsafe { (self.0 as *mut u64).add(word).write_volatile(value) }
     }
 
+    /// Adds atomically, and returns what was there.
+    #[inline(always)]
+    pub fn fetch_add(self, word: usize, mut value: u64) -> u64 {
+        // SAFETY: verified. In assembly, as `core` has no atomic operations for this target.
+        unsafe {
+            asm!(
+                "{0} = atomic_fetch_add((u64 *)({1} + 0), {0})",
+                inout(reg) value,
+                in(reg) self.0 + word as u64 * 8,
+                options(nostack),
+            );
+        }
+        value
+    }
+
+    /// Stores `new` if the word is still `old`.
+    #[inline(always)]
+    pub fn compare_and_set(self, word: usize, old: u64, new: u64) {
+        // SAFETY: as above.
+        unsafe {
+            asm!(
+                "r0 = cmpxchg_64({} + 0, r0, {})",
+                in(reg) self.0 + word as u64 * 8,
+                in(reg) new,
+                inout("r0") old => _,
+                options(nostack),
+            );
+        }
+    }
+
     /// The four bytes at `offset`, which need not be aligned.
     #[inline(always)]
     pub fn bytes<const BASE: usize>(self, offset: u64) -> u32 {
@@ -99,9 +129,10 @@ impl Shared {
 ///
 /// Linux 6.1 checks only the first turn, and removes the branches that this turn cannot take. So
 /// whatever `step` both reads and changes must start from a value that the verifier does not know.
+/// The index has 64 bits, or the compiler would bound one half of a register and use all of it.
 #[inline(always)]
-pub fn repeat<F: FnMut(u32) -> bool>(count: u32, mut step: F) {
-    extern "C" fn call<F: FnMut(u32) -> bool>(index: u32, step: &mut F) -> i64 {
+pub fn repeat<F: FnMut(u64) -> bool>(count: u32, mut step: F) {
+    extern "C" fn call<F: FnMut(u64) -> bool>(index: u64, step: &mut F) -> i64 {
         if step(index) { 0 } else { 1 }
     }
     // SAFETY: the kernel calls `call` with the pointer to `step`, which outlives the loop.

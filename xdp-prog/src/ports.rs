@@ -1,6 +1,8 @@
 //! Ports, their VLANs and their counters.
 
-use aya_ebpf::helpers::generated::bpf_get_smp_processor_id;
+use aya_ebpf::helpers::generated::{
+    bpf_get_smp_processor_id, bpf_ktime_get_coarse_ns, bpf_map_lookup_elem,
+};
 use xorfib_abi::{Counter, Membership, Port, state, state::Ingress};
 use xorfib_layout::PortId;
 
@@ -21,15 +23,46 @@ pub fn bridged() -> bool {
     slot!(Bridged) != 0
 }
 
-/// The number of the port that an interface is.
 #[inline(always)]
-pub fn find(ifindex: u32) -> Option<PortId> {
+pub fn stp() -> bool {
+    slot!(Stp) != 0
+}
+
+/// Whether the agent has lately shown that it runs: see [`state::LEASE`].
+#[inline(always)]
+pub fn leased() -> bool {
+    // SAFETY: the helper has no preconditions.
+    let now = unsafe { bpf_ktime_get_coarse_ns() };
+    now < state().get(state::LEASE)
+}
+
+/// The port's interface, from one of the device maps. The kernel empties the entry when the device
+/// is deleted or leaves the namespace, whether or not the agent is running.
+#[inline(always)]
+pub fn device(map: u64, id: PortId) -> Option<u32> {
+    let index = u32::from(id.0);
+    // SAFETY: the values of a device map start with the interface index.
+    unsafe { bpf_map_lookup_elem(map as _, (&raw const index).cast()).cast::<u32>().as_ref() }
+        .copied()
+}
+
+#[inline(always)]
+pub fn has_vlan_device(id: PortId, protocol: u16, vid: u16) -> bool {
+    let key = xorfib_abi::vlan_device(id, protocol, vid);
+    // SAFETY: the slot is a hash map with such keys.
+    !unsafe { bpf_map_lookup_elem(slot!(VlanDevices) as _, (&raw const key).cast()) }.is_null()
+}
+
+/// The number of the port that an interface is. One that has moved to another namespace keeps its
+/// programs and often its index, but not its entry in the map of `devices`.
+#[inline(always)]
+pub fn find(devices: u64, ifindex: u32) -> Option<PortId> {
     let mut ingress = Ingress(state().get(Ingress::word(ifindex, 0)));
     if ingress.ifindex() != ifindex {
         core::hint::cold_path();
         ingress = Ingress(find_displaced(ifindex));
     }
-    ingress.port()
+    ingress.port().filter(|&id| device(devices, id).is_some())
 }
 
 #[inline(never)]
@@ -82,6 +115,11 @@ impl Counters {
 
     #[inline(always)]
     pub fn add(self, port: PortId, counter: Counter) {
-        self.set(port, counter, self.get(port, counter).wrapping_add(1));
+        if counter.is_shared() {
+            let spare = (slot!(LastCpu) + 1) * (Counter::WORDS_PER_CPU as u64 * 8);
+            Shared(slot!(Counters) + spare).fetch_add(counter.shared_word(port), 1);
+        } else {
+            self.set(port, counter, self.get(port, counter).wrapping_add(1));
+        }
     }
 }

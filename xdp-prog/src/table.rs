@@ -102,7 +102,7 @@ impl Reader for Table {
     #[inline(always)]
     fn repeat(count: u32, mut step: impl FnMut(u32)) {
         repeat(count, |index| {
-            step(index);
+            step(index as u32);
             true
         });
     }

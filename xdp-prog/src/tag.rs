@@ -1,6 +1,7 @@
 //! A frame's 802.1Q tag.
 
 pub const DOT1Q: u16 = 0x8100;
+pub const DOT1AD: u16 = 0x88a8;
 
 /// A priority and a VLAN ID, or none. Not an `Option`: the compiler would copy the unset payload
 /// of a `None`, and the verifier refuses to read an unset register.

@@ -14,13 +14,15 @@ use crate::{
     memory::slot,
     ports::{self, Counters},
     table::Fib,
-    tag::{DOT1Q, Tag},
+    tag::{DOT1AD, DOT1Q, Tag},
     trace,
 };
 
 #[inline(always)]
 pub fn run<F: Fib>(ctx: &XdpContext) -> u32 {
-    let Some(from) = ports::find(ctx.ingress_ifindex() as u32) else { return XDP_PASS };
+    let Some(from) = ports::find(slot!(XdpDevices), ctx.ingress_ifindex() as u32) else {
+        return XDP_PASS;
+    };
     let mut hook = Xdp { ctx, tag: Tag::NONE };
     let data = ctx.data();
     if data + ETHERNET_HEADER > ctx.data_end() {
@@ -49,13 +51,17 @@ struct Xdp<'a> {
 impl Hook for Xdp<'_> {
     #[inline(always)]
     fn forward(&self, frame: &Frame, from: Port, to: Exit, vid: u16) -> u32 {
-        let len = (self.ctx.data_end() - self.ctx.data()) as u64;
-        // Not every driver sends frames of several buffers.
-        // SAFETY: the context is the program's own.
-        let whole =
-            || !from.is(Port::JUMBO) || unsafe { bpf_xdp_get_buff_len(self.ctx.ctx) } == len;
+        let mut len = (self.ctx.data_end() - self.ctx.data()) as u64;
+        if from.is(Port::JUMBO) {
+            // If the large frames must go by tc then all do, or the small ones would overtake them.
+            if !to.port.is(Port::XDP_FRAGS) {
+                return XDP_PASS;
+            }
+            // SAFETY: the context is the program's own.
+            len = unsafe { bpf_xdp_get_buff_len(self.ctx.ctx) };
+        }
         let grown = if to.tagged && !self.tag.is_present() { Tag::LEN as u64 } else { 0 };
-        if !to.port.is(Port::UP | Port::XDP_OUT) || !to.port.fits(len + grown) || !whole() {
+        if !to.port.is(Port::UP | Port::XDP_OUT) || !to.port.fits(len + grown) {
             return XDP_PASS;
         }
         // SAFETY: the slot is a device map. The kernel empties an entry when its device goes.
@@ -84,6 +90,22 @@ impl Hook for Xdp<'_> {
     #[inline(always)]
     fn discard(&self) -> u32 {
         XDP_DROP
+    }
+
+    #[inline(always)]
+    fn bpdu(&self, _: PortId) -> u32 {
+        XDP_PASS
+    }
+
+    #[inline(always)]
+    fn is_for_vlan_device(&self, from: PortId) -> bool {
+        let data = self.ctx.data();
+        if data + ETHERNET_HEADER + Tag::LEN > self.ctx.data_end() {
+            return false;
+        }
+        // SAFETY: a tag's room is within the frame.
+        let (protocol, tag) = unsafe { (read(data + 12), Tag::new(read(data + 14))) };
+        matches!(protocol, DOT1Q | DOT1AD) && ports::has_vlan_device(from, protocol, tag.vid())
     }
 
     #[inline(always)]

@@ -7,6 +7,7 @@
 mod array;
 mod attach;
 mod clsact;
+mod counters;
 mod link;
 mod maps;
 mod pins;
@@ -16,7 +17,8 @@ mod slots;
 mod table;
 
 pub use attach::Attachments;
-pub use maps::{Maps, Mode, PortCounters, Reports};
+pub use counters::PortCounters;
+pub use maps::{Maps, Mode, Predecessor, Reports};
 pub use pins::Pins;
 pub use privileges::missing_privileges;
 pub use programs::Programs;

@@ -1,27 +1,32 @@
 //! The maps that describe ports, count frames and carry reports.
 
 use std::{
+    collections::BTreeSet,
     os::fd::{AsFd, BorrowedFd},
-    sync::atomic::{
-        AtomicU64,
-        Ordering::{Relaxed, Release},
-    },
+    sync::atomic::Ordering::{Relaxed, Release},
 };
 
 use anyhow::{Context, Result};
-use aya::maps::{DevMap, Map, MapData, RingBuf};
+use aya::maps::{DevMap, HashMap, Map, MapData, RingBuf};
 use aya_obj::{
-    generated::bpf_map_type::{BPF_MAP_TYPE_DEVMAP, BPF_MAP_TYPE_RINGBUF},
+    generated::bpf_map_type::{BPF_MAP_TYPE_DEVMAP, BPF_MAP_TYPE_HASH, BPF_MAP_TYPE_RINGBUF},
     maps::bpf_map_def,
 };
-use xorfib_abi::{Counter, Membership, Port, Report, Slot, state, state::Ingress};
+use xorfib_abi::{Counter, Membership, Port, Report, Slot, state, state::Ingress, vlan_device};
 use xorfib_layout::{Key, MAX_PORTS, PortId};
 
 use crate::{
     Pins,
     array::{SharedArray, create, duplicate},
+    counters::{Counters, PortCounters},
     slots::Value,
 };
+
+/// How many VLAN devices all ports together may have.
+const MAX_VLAN_DEVICES: u32 = 4096;
+const BPF_F_NO_PREALLOC: u32 = 1;
+/// Spanning tree, pause frames and LACP: the bridge's `BR_GROUPFWD_RESTRICTED`.
+const RESTRICTED_GROUPS: u16 = 0b111;
 
 /// The choices that are fixed when programs are loaded.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -29,43 +34,49 @@ pub struct Mode {
     pub vlan_aware: bool,
     pub bridged: bool,
     pub trace: bool,
+    /// Whether the agent runs a spanning tree, so that port states count and BPDUs are its own.
+    pub stp: bool,
+    /// A bit for each of the addresses 01:80:c2:00:00:03 to 0f that is to flood.
+    pub group_fwd_mask: u16,
 }
 
 /// Everything that the programs use but the table. One thread at a time may change it.
 pub struct Maps {
     mode: Mode,
-    cpus: usize,
     state: SharedArray,
     vlans: SharedArray,
-    counters: SharedArray,
+    counters: Counters,
     reports: MapData,
     /// For XDP and for tc.
     devices: [MapData; 2],
+    vlan_devices: MapData,
 }
 
 impl Maps {
     /// New maps with no ports. Counting goes on from the counters in `pins`, if there are any.
     pub fn new(mode: Mode, pins: Option<&Pins>) -> Result<Self> {
-        let cpus = aya::util::nr_cpus().map_err(|(_, error)| error).context("cannot count CPUs")?;
-        let counter_words = cpus * Counter::WORDS_PER_CPU + Counter::SPARE_WORDS;
-        let pinned =
-            pins.and_then(|pins| SharedArray::reopen(&pins.map("counters"), counter_words));
         let vlan_words = if mode.vlan_aware { Membership::WORDS } else { 1 };
         let ring = bpf_map_def { max_entries: Report::RING_BYTES, ..Default::default() };
         let max_entries = MAX_PORTS as u32;
         let devices = bpf_map_def { key_size: 4, value_size: 8, max_entries, ..Default::default() };
+        let vlan_devices = bpf_map_def {
+            key_size: 8,
+            value_size: 1,
+            max_entries: MAX_VLAN_DEVICES,
+            map_flags: BPF_F_NO_PREALLOC,
+            ..Default::default()
+        };
         Ok(Self {
             mode,
-            cpus,
             state: SharedArray::new("xorfib_state", state::WORDS)?,
             vlans: SharedArray::new("xorfib_vlans", vlan_words)?,
-            counters: pinned
-                .map_or_else(|| SharedArray::new("xorfib_counters", counter_words), Ok)?,
+            counters: Counters::new(pins.map(|pins| pins.map("counters")))?,
             reports: create("xorfib_reports", BPF_MAP_TYPE_RINGBUF, ring)?,
             devices: [
                 create("xorfib_xdp_devs", BPF_MAP_TYPE_DEVMAP, devices)?,
                 create("xorfib_tc_devs", BPF_MAP_TYPE_DEVMAP, devices)?,
             ],
+            vlan_devices: create("xorfib_uppers", BPF_MAP_TYPE_HASH, vlan_devices)?,
         })
     }
 
@@ -97,6 +108,7 @@ impl Maps {
             let word = &self.state.words()[Ingress::word(ifindex, probe)];
             let _ = word.compare_exchange(Ingress::new(ifindex, id).0, 0, Release, Relaxed);
         }
+        self.set_vlan_devices(id, &[])?;
         // Index zero empties the entry: __dev_map_update_elem() in kernel/bpf/devmap.c.
         self.set_device(id, 0)
     }
@@ -117,6 +129,33 @@ impl Maps {
         words[state::PORT_SPAN].store(last.map_or(0, |last| last as u64 + 1), Release);
     }
 
+    /// The port's word, in which the programs may have set [`Port::BLOCKED`].
+    pub fn port(&self, id: PortId) -> Port {
+        Port(self.state.words()[state::PORTS + id.index()].load(Relaxed))
+    }
+
+    /// Bounds the frames a second that are flooded from the port. Zero is no limit.
+    pub fn set_storm_limit(&self, id: PortId, frames: u32) {
+        self.state.words()[state::STORM_LIMITS + id.index()].store(frames.into(), Release);
+    }
+
+    /// Sets the outer tags, as protocol and VLAN ID, whose frames are the host's if the port has
+    /// [`Port::VLAN_DEVICES`].
+    pub fn set_vlan_devices(&self, id: PortId, tags: &[(u16, u16)]) -> Result<()> {
+        let mut map =
+            HashMap::<_, u64, u8>::try_from(Map::HashMap(duplicate(&self.vlan_devices)?))?;
+        let mut new: BTreeSet<_> =
+            tags.iter().map(|&(protocol, vid)| vlan_device(id, protocol, vid)).collect();
+        let of_port = vlan_device(id, 0, 0)..=vlan_device(id, u16::MAX, u16::MAX);
+        for key in map.keys().collect::<Result<Vec<_>, _>>()? {
+            if of_port.contains(&key) && !new.remove(&key) {
+                map.remove(&key)?;
+            }
+        }
+        let added = new.into_iter().try_for_each(|key| map.insert(key, 1, 0));
+        added.with_context(|| format!("the ports may have {MAX_VLAN_DEVICES} VLAN devices in all"))
+    }
+
     /// Sets the port's part in every VLAN. It does nothing on a VLAN-unaware switch.
     pub fn set_vlans(&self, id: PortId, membership: impl Fn(u16) -> Membership) {
         if !self.mode.vlan_aware {
@@ -133,34 +172,30 @@ impl Maps {
         self.state.words()[state::EPOCH].fetch_add(1, Release);
     }
 
-    /// Beside a bridge, lets the programs forward until this [`crate::monotonic_ns`].
+    /// Tells the programs that the agent runs, until this [`crate::monotonic_ns`]: see
+    /// [`state::LEASE`].
     pub fn lease(&self, until: u64) {
         self.state.words()[state::LEASE].store(until, Release);
     }
 
     pub fn counters(&self, id: PortId) -> PortCounters<'_> {
-        PortCounters { maps: self, id }
+        self.counters.of(id)
     }
 
     /// What ports that have left had counted.
     pub fn departed(&self, counter: Counter) -> u64 {
-        self.departed_words()[counter as usize].load(Relaxed)
+        self.counters.departed(counter)
     }
 
-    /// The last of the spare words, which no program reaches.
-    fn departed_words(&self) -> &[AtomicU64] {
-        let words = self.counters.words();
-        &words[words.len() - 2 * Counter::WORDS_PER_PORT..]
-    }
-
-    pub(crate) fn named(&self) -> [(&'static str, &MapData); 6] {
+    pub(crate) fn named(&self) -> [(&'static str, &MapData); 7] {
         [
             ("state", self.state.data()),
             ("vlans", self.vlans.data()),
-            ("counters", self.counters.data()),
+            ("counters", self.counters.array.data()),
             ("reports", &self.reports),
             ("xdp_devices", &self.devices[0]),
             ("tc_devices", &self.devices[1]),
+            ("vlan_devices", &self.vlan_devices),
         ]
     }
 
@@ -169,45 +204,48 @@ impl Maps {
         self.named().into_iter().map(|(_, map)| crate::map_bytes(map.fd())).sum()
     }
 
-    pub(crate) fn slots(&self) -> [(Slot, Value<'_>); 11] {
+    pub(crate) fn slots(&self) -> [(Slot, Value<'_>); 14] {
+        // With no spanning tree of its own, a bridge floods other bridges' BPDUs.
+        let groups = self.mode.group_fwd_mask & !RESTRICTED_GROUPS | u16::from(!self.mode.stp);
         [
             (Slot::VlanAware, Value::Number(self.mode.vlan_aware.into())),
             (Slot::Bridged, Value::Number(self.mode.bridged.into())),
             (Slot::Trace, Value::Number(self.mode.trace.into())),
-            (Slot::LastCpu, Value::Number(self.cpus as u64 - 1)),
+            (Slot::LastCpu, Value::Number(self.counters.cpus() as u64 - 1)),
             (Slot::State, Value::Address(self.state.data())),
             (Slot::Vlans, Value::Address(self.vlans.data())),
             (Slot::LastVlanWord, Value::Number(self.vlans.words().len() as u64 - 1)),
-            (Slot::Counters, Value::Address(self.counters.data())),
+            (Slot::Counters, Value::Address(self.counters.array.data())),
             (Slot::Reports, Value::Map(&self.reports)),
             (Slot::XdpDevices, Value::Map(&self.devices[0])),
             (Slot::TcDevices, Value::Map(&self.devices[1])),
+            (Slot::VlanDevices, Value::Map(&self.vlan_devices)),
+            (Slot::Stp, Value::Number(self.mode.stp.into())),
+            (Slot::GroupMask, Value::Number(groups.into())),
         ]
     }
 }
 
-/// One port's counters.
-pub struct PortCounters<'a> {
-    maps: &'a Maps,
-    id: PortId,
-}
+/// The state of the programs that the last agent left running.
+pub struct Predecessor(SharedArray);
 
-impl PortCounters<'_> {
-    /// The sum over all CPUs.
-    pub fn get(&self, counter: Counter) -> u64 {
-        let cpus = self.maps.counters.words().chunks_exact(Counter::WORDS_PER_CPU);
-        cpus.map(|words| words[counter.word(self.id)].load(Relaxed)).fold(0, u64::wrapping_add)
+impl Predecessor {
+    /// `None` if there was none, or it was of a version without spanning tree.
+    pub fn open(pins: &Pins) -> Option<Self> {
+        SharedArray::reopen(&pins.map("state"), state::WORDS).map(Self)
     }
 
-    /// Moves the counts to [`Maps::departed`], as a new port may take this one's number.
-    pub fn retire(&self) {
-        let words = self.maps.counters.words();
-        for words in words.chunks_exact(Counter::WORDS_PER_CPU) {
-            let counts = &words[Counter::Forwarded.word(self.id)..][..Counter::WORDS_PER_PORT];
-            for (count, total) in counts.iter().zip(self.maps.departed_words()) {
-                total.fetch_add(count.swap(0, Relaxed), Relaxed);
-            }
-        }
+    /// What [`Maps::lease`] was last given.
+    pub fn lease(&self) -> u64 {
+        self.0.words()[state::LEASE].load(Relaxed)
+    }
+
+    pub fn renew(&self, until: u64) {
+        self.0.words()[state::LEASE].store(until, Release);
+    }
+
+    pub fn port(&self, id: PortId) -> Port {
+        Port(self.0.words()[state::PORTS + id.index()].load(Relaxed))
     }
 }
 

@@ -2,7 +2,8 @@
 
 use xorfib_layout::{MAX_PORTS, PortId};
 
-/// Every frame that arrives on a port adds to exactly one of `Forwarded` to `Isolated` there.
+/// Every frame that arrives on a port adds to exactly one of `Forwarded` to `Isolated`, or of
+/// `Storm` to `ExcessBpdus`, there. The numbers are part of the pin folder's format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Counter {
     /// Sent on by a table hit.
@@ -33,6 +34,14 @@ pub enum Counter {
     Unsettled,
     /// Not a count: how much of a crowded ring the port has lately used.
     Share,
+    /// Not flooded, as the port was over its storm limit.
+    Storm,
+    /// From a source that has no entry on this locked port.
+    Locked,
+    /// From or to a port that spanning tree blocks.
+    Blocked,
+    /// BPDUs over the port's limit.
+    ExcessBpdus,
 }
 
 impl Counter {
@@ -40,10 +49,25 @@ impl Counter {
     pub const WORDS_PER_PORT: usize = 16;
     pub const WORDS_PER_CPU: usize = MAX_PORTS * Self::WORDS_PER_PORT;
     /// After the last CPU's. Linux 6.1 knows a port's number only to the next power of two.
+    /// They hold the shared counters, and at their end the counts of ports that have left.
     pub const SPARE_WORDS: usize =
         (MAX_PORTS.next_power_of_two() - MAX_PORTS) * Self::WORDS_PER_PORT;
 
-    /// Its place among one CPU's words.
+    pub const SHARED_PER_PORT: usize = 4;
+
+    /// Whether all CPUs add to one word. Such are the drops that found no room in a CPU's words.
+    #[inline(always)]
+    pub const fn is_shared(self) -> bool {
+        self as usize >= Self::WORDS_PER_PORT
+    }
+
+    /// A shared counter's place among the spare words.
+    #[inline(always)]
+    pub const fn shared_word(self, port: PortId) -> usize {
+        port.index() * Self::SHARED_PER_PORT + self as usize % Self::SHARED_PER_PORT
+    }
+
+    /// Any other's place among one CPU's words.
     #[inline(always)]
     pub const fn word(self, port: PortId) -> usize {
         port.index() * Self::WORDS_PER_PORT + self as usize

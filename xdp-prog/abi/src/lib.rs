@@ -13,7 +13,7 @@ mod slot;
 pub mod state;
 
 pub use counter::Counter;
-pub use port::{Membership, Port};
+pub use port::{Membership, Port, vlan_device};
 pub use slot::Slot;
 
 /// A source that the agent should hear about: new, moved or probed.

@@ -22,6 +22,18 @@ impl Port {
     pub const XDP_OUT: u16 = 1 << 6;
     /// Its frames may span several XDP buffers.
     pub const JUMBO: u16 = 1 << 7;
+    /// XDP can send frames of several buffers on it.
+    pub const XDP_FRAGS: u16 = 1 << 8;
+    /// It takes only frames whose source has an entry on it.
+    pub const LOCKED: u16 = 1 << 9;
+    /// A frame may leave by it after coming in by it.
+    pub const HAIRPIN: u16 = 1 << 10;
+    /// Spanning tree lets no frame in or out. With `LEARN`, this is the learning state.
+    pub const BLOCKED: u16 = 1 << 11;
+    /// While no agent runs, a BPDU makes it `BLOCKED`.
+    pub const BPDU_GUARD: u16 = 1 << 12;
+    /// Some of its tagged frames are the host's: see [`vlan_device`].
+    pub const VLAN_DEVICES: u16 = 1 << 13;
 
     /// `pvid` is zero for none.
     pub const fn new(flags: u16, pvid: u16, mtu: u32) -> Self {
@@ -44,6 +56,12 @@ impl Port {
     pub const fn fits(self, frame_len: u64) -> bool {
         frame_len <= self.0 >> 32
     }
+}
+
+/// The key that a VLAN device on a port has in the map of such devices.
+#[inline(always)]
+pub const fn vlan_device(port: PortId, protocol: u16, vid: u16) -> u64 {
+    (port.0 as u64) << 32 | (protocol as u64) << 16 | vid as u64
 }
 
 /// A port's part in one VLAN: two bits of the VLAN map.

@@ -1,8 +1,9 @@
 //! Values that the loader writes into the programs' instructions.
 //!
 //! A program names a slot by loading the 64-bit immediate [`Slot::marker`], or by doing arithmetic
-//! with [`Slot::operand`]. The loader replaces it with a constant, or with a map's address. The verifier then removes the code of features that
-//! are off and proves every cell index in bounds, and no frame pays for a map lookup.
+//! with [`Slot::operand`]. The loader replaces it with a constant, or with a map's address. The
+//! verifier then removes the code of features that are off and proves every cell index in bounds,
+//! and no frame pays for a map lookup.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u32)]
@@ -37,8 +38,14 @@ pub enum Slot {
     Reports,
     /// The device map, from port number to interface.
     XdpDevices,
-    /// Its twin. Programs of two types cannot share one: `bpf_prog_map_compatible()`.
+    /// The same for tc. Programs of two types cannot share one: `bpf_prog_map_compatible()`.
     TcDevices,
+    /// The set of [`crate::vlan_device`] keys.
+    VlanDevices,
+    /// Whether the agent runs a spanning tree.
+    Stp,
+    /// A bit for each of the addresses 01:80:c2:00:00:0x that floods instead of ending here.
+    GroupMask,
 }
 
 impl Slot {

@@ -6,14 +6,21 @@ use xorfib_layout::{MAX_PORTS, PortId};
 pub const PORT_SPAN: usize = 0;
 /// Changing it makes the programs forget what they have reported.
 pub const EPOCH: usize = 1;
-/// Beside a bridge, the `CLOCK_MONOTONIC` nanosecond at which the programs stop forwarding.
+/// The `CLOCK_MONOTONIC` nanosecond at which the programs take the agent for dead. Beside a bridge
+/// they then stop forwarding, and with a spanning tree they relay BPDUs.
 pub const LEASE: usize = 2;
 /// Always zero, which the verifier cannot know.
 pub const ZERO: usize = 3;
 /// One [`crate::Port`] for each port number.
 pub const PORTS: usize = 8;
+/// How many frames a second each port may have flooded. Zero is no limit.
+pub const STORM_LIMITS: usize = PORTS + MAX_PORTS;
+/// Each port's floods within the current second, private to the programs.
+pub const FLOODS: usize = STORM_LIMITS + MAX_PORTS;
+/// The same for BPDUs.
+pub const BPDUS: usize = FLOODS + MAX_PORTS;
 /// An open-addressed table of [`Ingress`] words.
-pub const INGRESS: usize = PORTS + MAX_PORTS;
+pub const INGRESS: usize = BPDUS + MAX_PORTS;
 /// Fingerprints of recent reports, private to the programs.
 pub const RECENT: usize = INGRESS + Ingress::SLOTS;
 pub const RECENT_SLOTS: usize = 8192;

@@ -41,8 +41,10 @@ pub fn empty_switch(settings: &Settings, vlan_aware: bool) -> Switch {
 /// Loads a table of the switch's entries, and programs that are attached nowhere yet.
 pub fn assemble(settings: &Settings, switch: Switch, ports: Ports) -> Result<State> {
     let Config { vlan_aware, follower: bridged, .. } = switch.config();
-    let maps =
-        Maps::new(Mode { vlan_aware, bridged, trace: settings.trace }, Some(ports.wiring.pins()))?;
+    let maps = Maps::new(
+        Mode { vlan_aware, bridged, trace: settings.trace, ..Mode::default() },
+        Some(ports.wiring.pins()),
+    )?;
     Ok(State {
         reports: maps.reports()?,
         fib: Fib::new(maps, settings.sizing, &switch)?,
