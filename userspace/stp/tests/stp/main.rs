@@ -1,0 +1,4 @@
+mod network;
+mod one_bridge;
+mod random;
+mod wire;
