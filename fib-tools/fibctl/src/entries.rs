@@ -106,6 +106,8 @@ pub fn show(agent: &Agent, filter: Filter, json: bool) -> Result<()> {
     })?;
     // By address, and then by VLAN.
     rows.sort_unstable_by_key(|(row, _)| row.key.rotate_left(16));
+    // The agent lists an entry again if its place in the table changes meanwhile.
+    rows.dedup_by_key(|(row, _)| row.key);
     print(rows.into_iter().map(|(row, place)| names.entry(row, place)), json)
 }
 

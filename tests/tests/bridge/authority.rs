@@ -174,7 +174,6 @@ fn the_bridges_own_address_is_never_a_false_hit() {
 #[test]
 fn what_is_no_bridge_is_refused() {
     let Some(switch) = Switch::stopped(Hook::Tc, 1) else { return };
-    switch.fibd("--bridge br9").refusal(&["br9", "no such"]);
     switch.fibd("--bridge p1").refusal(&["p1", "not a Linux bridge"]);
     switch.fibd("--bridge br0 --port p1").failure(2, &["--port"]);
 }

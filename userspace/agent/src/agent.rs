@@ -1,127 +1,117 @@
-//! The running agent: its tasks, and what they share.
+//! What the driver shares with the tasks that serve clients, all of which run on its thread.
 
-use std::{cell::RefCell, rc::Rc};
-
-use anyhow::Result;
-use tokio::{
-    signal::unix::{SignalKind, signal},
-    sync::{Mutex, Notify},
+use std::{
+    cell::{Cell, RefCell},
+    collections::HashMap,
+    rc::Rc,
 };
-use tracing::{info, warn};
+
+use anyhow::{Context, Result};
+use prometheus::{Histogram, HistogramOpts, exponential_buckets};
+use tokio::sync::{Notify, oneshot};
+use xorfib_core::{Core, Event};
+use xorfib_protocol::{Request, Row};
 use xorfib_switch::Millis;
 
 use crate::{
-    bridge, control, fib, learning, metrics, ports, process,
+    backends::Backends,
+    monitor::Monitors,
+    process::now,
     settings::Settings,
-    startup,
-    state::State,
-    store::{self, Store},
+    workers::{Events, WorkerThread},
 };
 
+/// A command's outcome, with any note for the operator.
+type Outcome = Result<Option<String>>;
+
+/// Nothing here is borrowed across an `await`.
 pub struct Agent {
     pub settings: Rc<Settings>,
     pub started: Millis,
-    /// Held by whoever changes static entries or ports. Take it before `store`.
-    pub commands: Mutex<()>,
-    pub store: Mutex<Option<Store>>,
-    /// Rung when a rebuild has ended, well or not.
-    pub rebuilt: Notify,
-    state: RefCell<State>,
+    pub core: RefCell<Core>,
+    pub backends: RefCell<Backends>,
+    pub monitors: RefCell<Monitors>,
+    pub worker: WorkerThread,
+    /// Seconds from a new or moved source's frame to its patch.
+    pub latency: Histogram,
+    /// Has the driver take a turn.
+    pub wake: Notify,
+    /// Rung after each of its turns.
+    pub turned: Notify,
+    events: Events,
+    /// The commands that wait for their replies, by ticket.
+    waiting: RefCell<HashMap<u64, oneshot::Sender<Outcome>>>,
+    tickets: Cell<u64>,
 }
 
 impl Agent {
-    /// Lends the state. A closure cannot await, so no other task can find it borrowed.
-    pub fn with<T>(&self, work: impl FnOnce(&mut State) -> T) -> T {
-        work(&mut self.state.borrow_mut())
+    pub fn new(
+        settings: Rc<Settings>,
+        core: Core,
+        backends: Backends,
+        worker: WorkerThread,
+        events: Events,
+    ) -> Result<Self> {
+        let help = "From a new or moved source's frame to its entry being live";
+        let options = HistogramOpts::new("xorfib_learning_latency_seconds", help);
+        Ok(Self {
+            settings,
+            started: now(),
+            core: RefCell::new(core),
+            backends: RefCell::new(backends),
+            monitors: RefCell::default(),
+            worker,
+            latency: Histogram::with_opts(options.buckets(exponential_buckets(8e-6, 2.0, 18)?))?,
+            wake: Notify::new(),
+            turned: Notify::new(),
+            events,
+            waiting: RefCell::default(),
+            tickets: Cell::new(0),
+        })
     }
-}
 
-/// Gives the other tasks a turn now and then, during a walk over many entries.
-#[derive(Default)]
-pub struct Pace(usize);
+    /// Lends the core. Between the driver's turns, the back ends have all that it has decided.
+    pub fn read<T>(&self, read: impl FnOnce(&Core) -> T) -> T {
+        read(&self.core.borrow())
+    }
 
-impl Pace {
-    const ENTRIES_PER_TURN: usize = 4096;
+    pub fn send(&self, event: impl Into<Event>) {
+        self.events.send(event);
+    }
 
-    pub async fn after(&mut self, entries: usize) {
-        self.0 += entries;
-        if self.0 >= Self::ENTRIES_PER_TURN {
-            self.0 = 0;
-            tokio::task::yield_now().await;
+    pub fn events(&self) -> Events {
+        self.events.clone()
+    }
+
+    /// Has the core carry out a request that changes something.
+    pub async fn command(&self, request: Request, rows: Vec<Vec<Row>>) -> Outcome {
+        let (ticket, (sender, reply)) =
+            (self.tickets.replace(self.tickets.get() + 1), oneshot::channel());
+        self.waiting.borrow_mut().insert(ticket, sender);
+        self.send(Event::Command { ticket, request, rows });
+        reply.await.context("fibd is stopping")?
+    }
+
+    pub fn reply(&self, ticket: u64, outcome: Outcome) {
+        if let Some(sender) = self.waiting.borrow_mut().remove(&ticket) {
+            _ = sender.send(outcome);
         }
     }
-}
 
-/// Runs until a signal, or until a task cannot go on.
-pub async fn run(settings: Rc<Settings>) -> Result<()> {
-    let mut terminate = signal(SignalKind::terminate())?;
-    let mut interrupt = signal(SignalKind::interrupt())?;
-    let pins = xorfib_datapath::Pins::open(&settings.pin_dir)?;
-    let socket = control::Socket::bind(&settings.socket)?;
-    let scrapes = settings.metrics.map(metrics::bind).transpose()?;
-    let (mut state, store) = match &settings.bridge {
-        Some(name) => (bridge::start(&settings, name, pins)?, None),
-        None => startup::own_ports(&settings, pins).map(|(state, store)| (state, Some(store)))?,
-    };
-    let sightings = learning::start_mirror(&mut state, settings.fpga.clone())?;
-    let agent = Rc::new(Agent {
-        settings,
-        started: process::now(),
-        commands: Mutex::default(),
-        store: Mutex::new(store),
-        rebuilt: Notify::new(),
-        state: RefCell::new(state),
-    });
-
-    let serve = async {
-        bridge::load(&agent).await?;
-        process::release_memory();
-        agent.with(|state| {
-            info!(ports = state.ports.iter().count(), entries = state.switch.len(), "forwarding")
-        });
-        let _ = sd_notify::notify(false, &[sd_notify::NotifyState::Ready]);
-        tokio::try_join!(
-            control::serve(&agent, &socket),
-            metrics::serve(&agent, scrapes),
-            bridge::reload(&agent)
-        )
-    };
-    let stop = async {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
+    /// Waits until the core knows of all that has happened to interfaces, or in the bridge, so far.
+    pub async fn catch_up(&self) {
+        let mark = self.core.borrow_mut().catch_up();
+        self.wake.notify_one();
+        while !self.read(|core| core.has_caught_up(mark)) {
+            self.turned.notified().await;
         }
-        if agent.settings.bridge.is_some() {
-            // A bridge has no transactions, so a command that has begun must end, and be answered.
-            let _turn = agent.commands.lock().await;
-            return tokio::task::yield_now().await;
-        }
-        // The other tasks still run, so a write that is under way ends first.
-        if let Err(error) = store::save(&agent).await {
-            warn!("the latest learned entries are not stored: {error:#}");
-        }
-    };
-    let outcome = tokio::select! {
-        biased;
-        ended = learning::from_kernel(&agent) => ended,
-        ended = learning::from_nic(&agent, sightings) => ended,
-        ended = learning::age(&agent) => ended,
-        ended = ports::follow(&agent) => ended,
-        ended = bridge::follow(&agent) => ended,
-        ended = fib::rebuild::run(&agent) => ended,
-        ended = store::keep(&agent) => ended,
-        ended = serve => ended.map(drop),
-        () = stop => Ok(()),
-    };
-    agent.with(|state| state.fib.mirror = None);
-    if let Some(bridge) = &agent.settings.bridge {
-        agent.with(State::leave_bridge);
-        info!(bridge, "stopping; the bridge carries on alone");
-    } else {
-        let pins = agent.settings.pin_dir.display();
-        info!(
-            "stopping; the ports go on forwarding, but learn nothing. To detach them: fibd --teardown --pin-dir {pins}"
-        );
     }
-    outcome
+
+    /// Waits until every change so far is in the data path.
+    pub async fn settle(&self) -> Result<()> {
+        while !self.read(|core| core.state.is_settled())? {
+            self.turned.notified().await;
+        }
+        Ok(())
+    }
 }

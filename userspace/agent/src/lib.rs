@@ -1,36 +1,33 @@
-//! `fibd`, the agent. `docs/architecture.md` is the map.
+//! `fibd`, the agent: the driver of [`xorfib_core`], which makes every decision.
+//! `docs/architecture.md` is the map.
 //!
-//! One thread runs every task over one [`state::State`]. Tasks work in short pieces, and leave
-//! disk writes and table builds to other threads, so that nothing holds up learning.
+//! One thread runs the core, patches the cells and serves clients, all in short pieces. Whatever
+//! can wait, be it netlink, the disk, a table's build or the log, runs on another thread.
 
 mod agent;
-mod bridge;
+mod backends;
 mod control;
-mod fib;
-mod learning;
-mod lobby;
+mod driver;
+mod limiter;
 mod log;
 mod metrics;
 mod monitor;
+mod nic;
 mod options;
-mod ports;
 mod process;
+mod service;
 mod settings;
-mod startup;
-mod state;
+mod start;
 mod status;
 mod store;
+mod workers;
 
-use std::{
-    io::{self, Write},
-    process::ExitCode,
-    rc::Rc,
-};
+use std::{process::ExitCode, rc::Rc};
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
-use crate::{options::Options, settings::Settings};
+use crate::{driver::Ending, options::Options, settings::Settings};
 
 /// The command line, for manual pages and completions.
 pub fn command() -> clap::Command {
@@ -39,35 +36,30 @@ pub fn command() -> clap::Command {
 
 /// Runs the program.
 pub fn main() -> ExitCode {
-    match run(Options::parse()) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            let _ = writeln!(io::stderr(), "fibd: {error:#}");
-            ExitCode::FAILURE
-        }
-    }
+    let outcome = run(Options::parse());
+    log::finish(outcome.as_ref().err().map(|error| format!("fibd: {error:#}\n")));
+    if outcome.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
 fn run(options: Options) -> Result<()> {
     let teardown = options.teardown;
-    let settings = Settings::new(options)?;
-    log::start(settings.trace);
+    let settings = Rc::new(Settings::new(options)?);
     process::prepare()?;
+    log::start(settings.trace);
     if teardown {
-        return ports::tear_down(&settings.pin_dir);
+        return workers::tear_down(&settings.pin_dir);
     }
-    let settings = Rc::new(settings);
     loop {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let outcome =
-            tokio::task::LocalSet::new().block_on(&runtime, agent::run(Rc::clone(&settings)));
+        let ending =
+            tokio::task::LocalSet::new().block_on(&runtime, service::run(Rc::clone(&settings)));
         // A table that is still being built is of no use to anyone.
         runtime.shutdown_background();
-        match outcome {
-            Err(error) if error.is::<bridge::ModeChanged>() => {
-                tracing::info!("{error}; starting over")
+        match ending? {
+            Ending::Restart => {
+                tracing::info!("the bridge's vlan_filtering has changed; starting over")
             }
-            outcome => return outcome,
+            Ending::Stopped => return Ok(()),
         }
     }
 }

@@ -1,11 +1,17 @@
 //! Log lines of `key=value` fields on standard error, at a bounded rate.
+//!
+//! A thread of their own writes them. While their reader stalls, lines are dropped and counted.
 
 use std::{
     collections::HashMap,
+    io::{self, Write},
     sync::{
-        Mutex, PoisonError,
+        LazyLock, Mutex, PoisonError,
         atomic::{AtomicU64, Ordering::Relaxed},
+        mpsc,
     },
+    thread,
+    time::Duration,
 };
 
 use tracing::{Event, Level, Subscriber, callsite::Identifier};
@@ -21,19 +27,57 @@ use xorfib_switch::Millis;
 const INTERVAL: Millis = 2000;
 const WARNING_BURST: u64 = 5;
 const INFO_BURST: u64 = 64;
+const QUEUED_LINES: usize = 4096;
+/// The longest that an exit waits for a stalled reader.
+const LAST_WAIT: Duration = Duration::from_secs(1);
 
 static SUPPRESSED: AtomicU64 = AtomicU64::new(0);
+
+/// Each line, with whoever waits until it has been written.
+type Line = (Vec<u8>, Option<mpsc::Sender<()>>);
+
+static LINES: LazyLock<mpsc::SyncSender<Line>> = LazyLock::new(|| {
+    let (lines, queue) = mpsc::sync_channel::<Line>(QUEUED_LINES);
+    let write =
+        move || queue.into_iter().for_each(|(line, _waiter)| _ = io::stderr().write_all(&line));
+    _ = thread::Builder::new().name("log".into()).spawn(write);
+    lines
+});
+
+/// The formatter hands over each line in one write.
+struct Queue;
+
+impl Write for Queue {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        if LINES.try_send((line.to_vec(), None)).is_err() {
+            SUPPRESSED.fetch_add(1, Relaxed);
+        }
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
 
 pub fn start(trace: bool) {
     let lines = tracing_subscriber::fmt::layer()
         .with_target(false)
-        .with_writer(std::io::stderr)
+        .with_writer(|| Queue)
         .log_internal_errors(false);
     let level = if trace { LevelFilter::TRACE } else { LevelFilter::INFO };
     tracing_subscriber::registry().with(level).with(RateLimit::default()).with(lines).init();
 }
 
-/// How many lines the limit has held back.
+/// Waits a moment for the lines that are queued, and for a last one.
+pub fn finish(last: Option<String>) {
+    let (waiter, written) = mpsc::channel();
+    if LINES.try_send((last.unwrap_or_default().into_bytes(), Some(waiter))).is_ok() {
+        _ = written.recv_timeout(LAST_WAIT);
+    }
+}
+
+/// How many lines have been held back or dropped.
 pub fn suppressed() -> u64 {
     SUPPRESSED.load(Relaxed)
 }

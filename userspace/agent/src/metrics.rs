@@ -4,7 +4,8 @@ use std::{future::pending, net::SocketAddr, rc::Rc, time::Duration};
 
 use anyhow::{Context, Result, ensure};
 use prometheus::{
-    Gauge, IntCounter, IntCounterVec, IntGaugeVec, Opts, Registry, TEXT_FORMAT, TextEncoder,
+    Gauge, Histogram, IntCounter, IntCounterVec, IntGaugeVec, Opts, Registry, TEXT_FORMAT,
+    TextEncoder,
 };
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
@@ -13,12 +14,12 @@ use tokio::{
 };
 use xorfib_protocol::{PortReport, PortState, Status};
 
-use crate::{agent::Agent, lobby::Lobby, log, status};
+use crate::{agent::Agent, limiter::ConnectionLimiter, log, status};
 
 const MAX_CLIENTS: usize = 16;
 const MAX_REQUEST_BYTES: usize = 8192;
 const CLIENT_TIME: Duration = Duration::from_secs(10);
-/// Scrapes are served no faster than this, so that they cannot starve learning.
+/// Scrapes are served no faster than this, so that they cannot take a whole CPU.
 const SPACING: Duration = Duration::from_millis(20);
 
 pub fn bind(address: SocketAddr) -> Result<TcpListener> {
@@ -31,12 +32,12 @@ pub fn bind(address: SocketAddr) -> Result<TcpListener> {
 
 pub async fn serve(agent: &Rc<Agent>, listener: Option<TcpListener>) -> Result<()> {
     let Some(listener) = listener else { return pending().await };
-    let mut lobby = Lobby::new(MAX_CLIENTS);
+    let mut limiter = ConnectionLimiter::new(MAX_CLIENTS);
     loop {
         if let Ok((stream, _)) = listener.accept().await {
-            let (agent, seat) = (Rc::clone(agent), lobby.enter());
+            let (agent, permit) = (Rc::clone(agent), limiter.admit());
             tokio::task::spawn_local(async move {
-                seat.hold(timeout(CLIENT_TIME, respond(&agent, stream))).await;
+                permit.hold(timeout(CLIENT_TIME, respond(&agent, stream))).await;
             });
         }
         sleep(SPACING).await;
@@ -60,7 +61,7 @@ async fn respond(agent: &Agent, mut stream: TcpStream) -> Result<()> {
             Ok(_) if request.method != Some("GET") => {
                 break ("405 Method Not Allowed", String::new());
             }
-            Ok(_) => break ("200 OK", render(agent)?),
+            Ok(_) => break ("200 OK", scrape(agent).await?),
         }
     };
     let head = format!(
@@ -70,11 +71,17 @@ async fn respond(agent: &Agent, mut stream: TcpStream) -> Result<()> {
     Ok(stream.write_all((head + &body).as_bytes()).await?)
 }
 
-fn render(agent: &Agent) -> Result<String> {
+async fn scrape(agent: &Agent) -> Result<String> {
+    let (ports, switch) = (status::ports(agent).await?, status::switch(agent).await?);
+    let latency = agent.latency.clone();
+    tokio::task::spawn_blocking(move || render(&switch, &ports, latency)).await?
+}
+
+fn render(switch: &Status, ports: &[PortReport], latency: Histogram) -> Result<String> {
     let registry = Registry::new();
-    add_switch(&registry, &status::switch(agent)?)?;
-    add_ports(&registry, &agent.with(status::ports))?;
-    registry.register(Box::new(agent.with(|state| state.tally.latency.clone())))?;
+    add_switch(&registry, switch)?;
+    add_ports(&registry, ports)?;
+    registry.register(Box::new(latency))?;
     Ok(TextEncoder::new().encode_to_string(&registry.gather())?)
 }
 
@@ -119,7 +126,7 @@ fn add_switch(registry: &Registry, status: &Status) -> Result<()> {
         ("moved_total", "Addresses followed to another port", status.moved),
         (
             "log_lines_suppressed_total",
-            "Log lines that the rate limit held back",
+            "Log lines that the rate limit or a stalled reader held back",
             log::suppressed(),
         ),
     ] {

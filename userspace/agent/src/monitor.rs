@@ -8,11 +8,10 @@ use std::{
 
 use anyhow::{Result, ensure};
 use tokio::sync::Notify;
+use xorfib_core::selection::row;
 use xorfib_layout::PortId;
 use xorfib_protocol::{Event, ROWS_PER_MESSAGE, Reply};
 use xorfib_switch::Change;
-
-use crate::control::row;
 
 const MAX_MONITORS: usize = 16;
 /// The most that waits for one reader.

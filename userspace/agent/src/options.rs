@@ -13,10 +13,9 @@ use serde::{
     de::{Error, MapAccess, Visitor, value::MapAccessDeserializer},
 };
 use xorfib::Config;
+use xorfib_core::{parsed::Parsed, record::Declaration};
 use xorfib_nic::Target;
 use xorfib_protocol::{Hook, check_name};
-
-use crate::ports::Declaration;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -120,21 +119,6 @@ pub struct Options {
     #[arg(long)]
     #[serde(skip)]
     pub teardown: bool,
-}
-
-/// A TOML string or number that is read as its option would be.
-pub struct Parsed<T>(pub T);
-
-impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for Parsed<T> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let text = match toml::Value::deserialize(deserializer)? {
-            toml::Value::String(text) => text,
-            toml::Value::Integer(number) => number.to_string(),
-            toml::Value::Float(number) => number.to_string(),
-            _ => return Err(D::Error::custom("expected a string or a number")),
-        };
-        text.parse().map(Self).map_err(D::Error::custom)
-    }
 }
 
 fn parsed<'de, D, T>(deserializer: D) -> Result<Option<T>, D::Error>

@@ -24,6 +24,12 @@ pub fn prepare() -> Result<()> {
     // Beside a bridge, each port holds a descriptor or two.
     let maximum = getrlimit(Resource::Nofile).maximum;
     let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+    // An agent that has lost a thread would seem well, and do only part of its work.
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        std::process::abort();
+    }));
     keep_large_blocks_apart();
     ask_for_short_turns();
     Ok(())
@@ -80,6 +86,11 @@ fn keep_large_blocks_apart() {
     unsafe {
         libc::mallopt(libc::M_MMAP_THRESHOLD, 256 << 10);
     }
+}
+
+/// [`release_memory`], on another thread.
+pub fn release_memory_later() {
+    tokio::task::spawn_blocking(release_memory);
 }
 
 /// Hands free memory back to the kernel.

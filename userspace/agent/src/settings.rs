@@ -12,10 +12,12 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::{Deserialize, de::IgnoredAny};
 use toml::Spanned;
 use xorfib::Config;
+use xorfib_core::{Sizing, record::Declaration};
+use xorfib_datapath::MAX_TABLE_BYTES;
 use xorfib_nic::Target;
 use xorfib_protocol::{DEFAULT_NAME, Hook, default_socket};
 
-use crate::{fib::Sizing, options::Options, ports::Declaration};
+use crate::options::Options;
 
 const MAX_FILE_BYTES: u64 = 16 << 20;
 
@@ -53,6 +55,7 @@ impl Settings {
             vlan_aware: given.vlan_aware || file.vlan_aware,
             ageing_seconds: given.ageing.or(file.ageing).unwrap_or(300),
             sizing: Sizing::new(
+                MAX_TABLE_BYTES,
                 given.cell_bits.or(file.cell_bits).map_or(32, |bits| bits.0),
                 (given.cells_per_key.or(file.cells_per_key))
                     .map_or(Config::DEFAULT_CELLS_PER_KEY, |ratio| ratio.0),
@@ -74,18 +77,10 @@ impl Settings {
         Ok(settings)
     }
 
-    /// Both ends of the host's pair on one switch would send every broadcast round for ever.
-    pub fn refuse_loop(&self, is_called: impl Fn(&str) -> bool) -> Result<()> {
-        match self.host_interface.as_deref().filter(|name| is_called(name)) {
-            Some(name) => {
-                bail!("{name} is the host interface; as a port too, it would make a loop")
-            }
-            None => Ok(()),
-        }
-    }
-
     fn check(&self) -> Result<()> {
-        self.refuse_loop(|name| self.ports.iter().any(|port| port.name == name))?;
+        refuse_loop(self.host_interface.as_deref(), |name| {
+            self.ports.iter().any(|port| port.name == name)
+        })?;
         if let Some(bridge) = &self.bridge {
             ensure!(
                 self.ports.is_empty() && self.host_interface.is_none(),
@@ -95,6 +90,14 @@ impl Settings {
             bail!("--bypass-firewall applies only with --bridge");
         }
         Ok(())
+    }
+}
+
+/// Both ends of the host's pair on one switch would send every broadcast round for ever.
+pub fn refuse_loop(host: Option<&str>, is_called: impl Fn(&str) -> bool) -> Result<()> {
+    match host.filter(|name| is_called(name)) {
+        Some(name) => bail!("{name} is the host interface; as a port too, it would make a loop"),
+        None => Ok(()),
     }
 }
 

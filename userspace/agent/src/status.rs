@@ -1,158 +1,159 @@
 //! The switch and its ports in numbers, for `fibctl` and for the metrics.
-
-use std::collections::HashMap;
+//!
+//! The core's part is copied at once. Counters are added up, and the kernel is asked, on another
+//! thread.
 
 use anyhow::Result;
 use prometheus::{Histogram, core::Metric};
+use tokio::{sync::Semaphore, task::spawn_blocking};
 use xorfib_abi::Counter;
+use xorfib_core::Core;
+use xorfib_datapath::Maps;
+use xorfib_layout::{MAX_PORTS, PortId};
+use xorfib_net::Netlink;
 use xorfib_protocol::{
     Drops, FpgaStatus, Hook, Latency, PortCounters, PortReport, PortState, Status,
 };
 
-use crate::{agent::Agent, bridge::Follower, process::now, state::State};
+use crate::{agent::Agent, process::now};
 
-/// Past this chance of a false hit, `status` warns.
-const NOTABLE_RATE: f64 = 0.01;
+/// Threads that ask about interfaces. While the kernel keeps them waiting, no more are started.
+static ASKING: Semaphore = Semaphore::const_new(2);
 
-pub fn ports(state: &mut State) -> Vec<PortReport> {
-    let links = state.ports.wiring.netlink.links().unwrap_or_default();
-    let device =
-        links.into_iter().map(|link| (link.index, link.stats.tx_dropped + link.stats.tx_errors));
-    reports(state, &device.collect())
+pub async fn ports(agent: &Agent) -> Result<Vec<PortReport>> {
+    let permit = ASKING.acquire().await?;
+    let (mut ports, counters) = (agent.read(reports), agent.backends.borrow().counters.clone());
+    let count = move || {
+        let mut netlink = Netlink::open().ok();
+        for port in &mut ports {
+            let (id, not_learned) = (PortId(port.number), port.counters.not_learned);
+            (port.counters, port.drops) =
+                counters.read(|maps| counts(|counter| maps.counters(id).get(counter)));
+            let link = port.ifindex.and_then(|index| netlink.as_mut()?.link(index).ok()?);
+            port.drops.device = link.map_or(0, |link| link.stats.tx_dropped + link.stats.tx_errors);
+            port.counters.not_learned = not_learned;
+        }
+        drop(permit);
+        ports
+    };
+    Ok(spawn_blocking(count).await?)
 }
 
-/// `device` has the frames that each interface has failed to send.
-fn reports(state: &State, device: &HashMap<u32, u64>) -> Vec<PortReport> {
+/// The ports, without the data path's counters.
+fn reports(core: &Core) -> Vec<PortReport> {
+    let (state, now) = (&core.state, now());
     let ports =
         state.ports.iter().filter_map(|(id, port)| Some((id, port, state.switch.port(id)?)));
-    let reports = ports.map(|(id, port, logic)| {
-        let (link, counters) = (port.link.as_ref(), state.fib.maps.counters(id));
-        let count = |counter| counters.get(counter);
-        let drops = Drops {
-            malformed: count(Counter::Malformed),
-            bad_source: count(Counter::BadSource),
-            bad_vlan: count(Counter::BadVlan),
-            filtered: count(Counter::Filtered),
-            isolated: count(Counter::Isolated),
-            too_big: count(Counter::TooBig),
-            send_failed: count(Counter::SendFailed),
-            device: link.and_then(|link| device.get(&link.index)).copied().unwrap_or(0),
-        };
-        let [forwarded, flooded, passed] =
-            [Counter::Forwarded, Counter::Flooded, Counter::Passed].map(count);
-        let refused =
-            drops.malformed + drops.bad_source + drops.bad_vlan + drops.filtered + drops.isolated;
-        PortReport {
-            ifname: port.identity.name.clone(),
-            number: id.0,
-            ifindex: link.map(|link| link.index),
-            hook: if port.xdp { Hook::Xdp } else { Hook::Tc },
-            state: match link {
-                Some(link) if !link.carrier => PortState::Down,
-                Some(_) if port.is_live() => PortState::Forwarding,
-                _ if state.switch.config().follower => PortState::Bypassed,
-                _ if port.identity.parked => PortState::Parked,
-                _ => PortState::Absent,
-            },
-            reason: port.reason.clone(),
-            mtu: link.map(|link| link.mtu),
-            learning: logic.settings.learning,
-            flood: logic.settings.flood,
-            isolated: logic.settings.isolated,
-            max_learned: logic.settings.max_learned,
-            static_entries: logic.static_entries as u64,
-            dynamic_entries: logic.dynamic_entries as u64,
-            counters: PortCounters {
-                received: forwarded + flooded + passed + refused,
-                forwarded,
-                flooded,
-                passed,
-                sent: count(Counter::Sent),
-                reported: count(Counter::Reported),
-                reports_lost: count(Counter::ReportsLost),
-                not_learned: logic.refused,
-                unsettled: count(Counter::Unsettled),
-            },
-            drops,
-        }
+    let reports = ports.map(|(id, port, logic)| PortReport {
+        ifname: port.identity.name.clone(),
+        number: id.0,
+        ifindex: port.link().map(|link| link.index),
+        hook: if port.interface.as_ref().is_some_and(|it| it.xdp) { Hook::Xdp } else { Hook::Tc },
+        state: core.port_state(port, now),
+        reason: core.port_reason(port, now),
+        mtu: port.link().map(|link| link.mtu),
+        learning: logic.settings.learning,
+        flood: logic.settings.flood,
+        isolated: logic.settings.isolated,
+        max_learned: logic.settings.max_learned,
+        static_entries: logic.static_entries as u64,
+        dynamic_entries: logic.dynamic_entries as u64,
+        counters: PortCounters { not_learned: logic.refused, ..PortCounters::default() },
+        drops: Drops::default(),
     });
     reports.collect()
 }
 
-pub fn switch(agent: &Agent) -> Result<Status> {
-    agent.with(|state| {
-        let ports = reports(state, &HashMap::new());
-        let sum = |of: &dyn Fn(&PortReport) -> u64| ports.iter().map(of).sum::<u64>();
-        let (fib, config) = (&state.fib, state.switch.config());
-        let (static_entries, dynamic_entries) =
-            (sum(&|port| port.static_entries), sum(&|port| port.dynamic_entries));
-        let entries = static_entries + dynamic_entries;
-        // Each live port has two codes, one of them probed.
-        let live = state.ports.iter().filter(|(_, port)| port.is_live()).count();
-        let false_hit_rate = 2.0 * live as f64 / f64::from(fib.sizing.cell_bits).exp2();
-        let table_bytes = fib.kernel().bytes()?;
-        Ok(Status {
-            name: agent.settings.name.clone(),
-            version: env!("CARGO_PKG_VERSION").to_owned(),
-            uptime_seconds: (now() - agent.started) / 1000,
-            vlan_aware: config.vlan_aware,
-            ageing: config.ageing / 1000,
-            ports: ports.len() as u64,
-            ports_forwarding: sum(&|port| (port.state == PortState::Forwarding).into()),
-            entries,
-            static_entries,
-            dynamic_entries,
-            max_entries: config.max_entries as u64,
-            capacity: fib.capacity() as u64,
-            load: entries as f64 / fib.capacity() as f64,
-            cell_bits: fib.sizing.cell_bits,
-            cells_per_key: fib.sizing.cells_per_key,
-            table_bytes,
-            map_bytes: table_bytes + fib.maps.bytes()?,
-            false_hit_rate,
-            rebuilds: fib.rebuilds,
-            forwarded: sum(&|port| port.counters.forwarded),
-            flooded: sum(&|port| port.counters.flooded),
-            dropped: sum(&|port| port.drops.named().map(|(_, count)| count).sum()),
-            learned: state.tally.learned,
-            moved: state.tally.moved,
-            reports_lost: sum(&|port| port.counters.reports_lost),
-            learning_latency_us: latency(&state.tally.latency),
-            warnings: warnings(state, false_hit_rate),
-            fpga: fib.mirror.as_ref().map(|mirror| {
-                let status = mirror.status();
-                FpgaStatus {
-                    in_sync: status.in_sync && !fib.is_behind(),
-                    problem: status.problem,
-                    loads: status.loads,
-                    forwarded: status.counters.forwarded,
-                    flooded: status.counters.flooded,
-                    bypassed: status.counters.bypassed,
-                }
-            }),
-            bridge: state.follower.as_ref().map(Follower::status),
-        })
+fn counts(count: impl Fn(Counter) -> u64) -> (PortCounters, Drops) {
+    let drops = Drops {
+        malformed: count(Counter::Malformed),
+        bad_source: count(Counter::BadSource),
+        bad_vlan: count(Counter::BadVlan),
+        filtered: count(Counter::Filtered),
+        isolated: count(Counter::Isolated),
+        too_big: count(Counter::TooBig),
+        send_failed: count(Counter::SendFailed),
+        device: 0,
+    };
+    let [forwarded, flooded, passed] =
+        [Counter::Forwarded, Counter::Flooded, Counter::Passed].map(&count);
+    let refused =
+        drops.malformed + drops.bad_source + drops.bad_vlan + drops.filtered + drops.isolated;
+    let counters = PortCounters {
+        received: forwarded + flooded + passed + refused,
+        forwarded,
+        flooded,
+        passed,
+        sent: count(Counter::Sent),
+        reported: count(Counter::Reported),
+        reports_lost: count(Counter::ReportsLost),
+        not_learned: 0,
+        unsettled: count(Counter::Unsettled),
+    };
+    (counters, drops)
+}
+
+/// What all ports have counted, those that have left included, so that no total ever falls.
+fn totals(maps: &Maps) -> (PortCounters, Drops) {
+    counts(|counter| {
+        let ports = (0..MAX_PORTS as u16).map(|id| maps.counters(PortId(id)).get(counter));
+        maps.departed(counter) + ports.sum::<u64>()
     })
 }
 
-fn warnings(state: &State, false_hit_rate: f64) -> Vec<String> {
-    let mut warnings = Vec::new();
-    if let Some(problem) = &state.fib.problem {
-        warnings.push(format!("the table cannot be rebuilt: {problem}"));
-    }
-    if let Some(problem) = state.unsaved.as_ref().and_then(|unsaved| unsaved.problem.as_ref()) {
-        warnings.push(problem.clone());
-    }
-    if state.switch.len() >= state.switch.config().max_entries {
-        warnings.push("the switch is full and learns nothing; see fibd --max-entries".to_owned());
-    }
-    if false_hit_rate > NOTABLE_RATE {
-        let percent = false_hit_rate * 100.0;
-        warnings.push(format!(
-            "{percent:.1}% of unknown addresses are not flooded; see fibd --cell-bits"
-        ));
-    }
-    warnings
+pub async fn switch(agent: &Agent) -> Result<Status> {
+    let counters = agent.backends.borrow().counters.clone();
+    let (totals, drops) = spawn_blocking(move || counters.read(totals)).await?;
+    let (core, backends, now) = (agent.core.borrow(), agent.backends.borrow(), now());
+    let (state, config) = (&core.state, core.state.switch.config());
+    let (fdb, sizing) = (&state.switch.fdb, state.table.sizing);
+    let static_entries = state.switch.ports().map(|(_, port)| port.static_entries as u64).sum();
+    let dynamic_entries = state.switch.ports().map(|(_, port)| port.dynamic_entries as u64).sum();
+    let entries: u64 = [static_entries, dynamic_entries].iter().sum();
+    let forwarding =
+        state.ports.iter().filter(|(_, port)| core.port_state(port, now) == PortState::Forwarding);
+    let table_bytes = backends.current.bytes()?;
+    Ok(Status {
+        name: agent.settings.name.clone(),
+        version: env!("CARGO_PKG_VERSION").to_owned(),
+        uptime_seconds: (now - agent.started) / 1000,
+        vlan_aware: config.vlan_aware,
+        ageing: config.ageing / 1000,
+        ports: state.ports.iter().len() as u64,
+        ports_forwarding: forwarding.count() as u64,
+        entries,
+        static_entries,
+        dynamic_entries,
+        max_entries: config.max_entries as u64,
+        capacity: fdb.capacity() as u64,
+        load: entries as f64 / fdb.capacity() as f64,
+        cell_bits: sizing.cell_bits,
+        cells_per_key: sizing.cells_per_key,
+        table_bytes,
+        map_bytes: table_bytes + backends.maps.bytes()?,
+        false_hit_rate: core.false_hit_rate(),
+        rebuilds: state.table.rebuilds,
+        forwarded: totals.forwarded,
+        flooded: totals.flooded,
+        dropped: drops.named().map(|(_, count)| count).sum(),
+        learned: core.learned,
+        moved: core.moved,
+        reports_lost: totals.reports_lost,
+        learning_latency_us: latency(&agent.latency),
+        warnings: core.warnings(),
+        fpga: backends.mirror.as_ref().map(|mirror| {
+            let status = mirror.status();
+            FpgaStatus {
+                in_sync: status.in_sync && !fdb.is_behind(),
+                problem: status.problem,
+                loads: status.loads,
+                forwarded: status.counters.forwarded,
+                flooded: status.counters.flooded,
+                bypassed: status.counters.bypassed,
+            }
+        }),
+        bridge: core.bridge_status(now),
+    })
 }
 
 /// The upper bounds of the buckets that the percentiles lie in.

@@ -1,125 +1,124 @@
 //! Ageing without timestamps in the data path.
 //!
-//! A sweep visits every entry once in each period, a 32nd of the ageing time. Four periods after
-//! an entry was last heard, it gets a probe, which makes its next frame a report. The next visit
-//! starts its clock, the probe being certainly in place by then, and it expires when that clock
-//! reaches the ageing time. So it is never early, and at most seven periods late.
+//! A sweep passes over the entries once in each period, a 64th of the ageing time. An eighth of
+//! the ageing time after an entry was last heard, it gets a probe, which makes its next frame a
+//! report. The next visit starts its clock, the probe being certainly in place by then, and it
+//! expires when that clock reaches the ageing time. So it is never early. Each of the three steps
+//! waits less than two and a half periods for its visit, so it is under a quarter late.
 
-use xorfib_layout::{Key, PortId};
+use xorfib_layout::Key;
 
 use crate::{
-    Kind, Millis, SHARDS, Switch,
-    entry::{Phase, Record},
+    Millis,
+    fdb::Fdb,
+    generation::Cursor,
+    port::Port,
+    record::{Phase, Record, Stamp},
 };
 
-const PERIODS_PER_AGEING: Millis = 32;
-/// Well above the 17 ms for which the data path holds back a repeated report.
+const PERIODS_PER_AGEING: Millis = 64;
 const MIN_PERIOD: Millis = 50;
-const PERIODS_BEFORE_PROBE: Millis = 4;
-/// A step ends after this much work, where a visit counts one and a change 64.
-const STEP_WORK: usize = 16_384;
-const CHANGE_WORK: usize = 64;
+/// Well above the 17 ms for which the data path holds back a repeated report.
+const MIN_TIME_TO_PROBE: Millis = 200;
+/// The most entries that are visited at once.
+const PIECE: usize = 512;
 
+/// Decides which entries are due for a visit.
+#[derive(Default)]
 pub(crate) struct Sweep {
-    next_shard: usize,
-    /// How many shards are overdue.
-    due: usize,
-    /// Up to when `due` is reckoned, in milliseconds times [`SHARDS`].
-    reckoned: u64,
+    /// The pass that is under way.
+    cursor: Option<Cursor>,
+    started: Millis,
+    /// The entries that the pass began with, and those that it has visited.
+    total: usize,
+    visited: usize,
+    generation: u64,
+    /// How many passes have ended.
+    pub passes: u64,
+    /// Passes go at full speed until this many have ended.
+    pub hurried_until: u64,
 }
 
 impl Sweep {
-    pub fn new(now: Millis) -> Self {
-        Self { next_shard: 0, due: 0, reckoned: now * SHARDS as u64 }
+    pub fn period(ageing: Millis) -> Millis {
+        (ageing / PERIODS_PER_AGEING).max(MIN_PERIOD)
     }
 
-    /// Has every entry visited as soon as possible.
+    /// Has every entry visited again, as soon as possible.
     pub fn hurry(&mut self) {
-        self.due = SHARDS;
+        self.hurried_until = self.passes + 1 + u64::from(self.cursor.is_some());
+    }
+
+    /// Visits a piece of the entries that are due, and counts them. `None` if none is due.
+    pub fn advance(
+        &mut self,
+        fdb: &Fdb,
+        now: Millis,
+        ageing: Millis,
+        mut visit: impl FnMut(Key, Record),
+    ) -> Option<usize> {
+        // A rebuild reorders the entries, so the pass has to start over and make up for that.
+        if std::mem::replace(&mut self.generation, fdb.generation()) != self.generation
+            && ageing != 0
+        {
+            self.hurry();
+        }
+        let (period, hurried) = (Self::period(ageing), self.passes < self.hurried_until);
+        let overdue = hurried || ageing != 0 && now >= self.started + period;
+        if self.cursor.is_none() && overdue {
+            (self.started, self.total, self.visited) = (now, fdb.len(), 0);
+            self.cursor = Some(Cursor::default());
+        }
+        let cursor = self.cursor.as_mut()?;
+        let due = match now - self.started {
+            elapsed if hurried || elapsed >= period => PIECE,
+            elapsed => {
+                ((self.total as u64 * elapsed / period) as usize).saturating_sub(self.visited)
+            }
+        };
+        if due == 0 {
+            return None;
+        }
+        let before = self.visited;
+        let more = fdb.walk_records(cursor, due.min(PIECE), |key, record| {
+            self.visited += 1;
+            visit(key, record);
+        });
+        if !more {
+            (self.cursor, self.passes) = (None, self.passes + 1);
+        }
+        Some(self.visited - before)
     }
 }
 
-impl Switch {
-    /// The longest that may pass between calls of [`Self::step`].
-    pub fn step_interval(&self) -> Millis {
-        if self.config.ageing == 0 { Millis::MAX } else { self.period() / 2 }
-    }
+/// What a visit does to a dynamic entry.
+pub(crate) enum Verdict {
+    Keep,
+    /// It gets this phase, as of this time.
+    Restamp(Phase, Millis),
+    Expire,
+}
 
-    pub fn set_ageing(&mut self, ageing: Millis) {
-        self.config.ageing = ageing;
-    }
-
-    /// Frames on the port may have gone unreported until now, so its silence proves nothing.
-    pub fn postpone(&mut self, id: PortId, now: Millis) {
-        self.ports[id.index()].iter_mut().for_each(|port| port.deaf_until = now);
-    }
-
-    /// Does a short piece of the sweep, and says whether more is due at once. The changes of one
-    /// step must reach the data path before the next.
-    ///
-    /// `heard_until` is the time up to which every report has been passed to [`Self::see`].
-    pub fn step(&mut self, now: Millis, heard_until: Millis) -> bool {
-        self.reckon(now);
-        let mut work = 0;
-        let mut updates = Vec::new();
-        while self.sweep.due > 0 && work < STEP_WORK {
-            let index = self.sweep.next_shard;
-            let shard = &self.fdb.shards[index];
-            updates.extend(shard.iter().filter_map(|(&key, &record)| {
-                Some((key, self.visit(key, record, now, heard_until)?))
-            }));
-            work += shard.len() + updates.len() * CHANGE_WORK;
-            for (key, record) in updates.drain(..) {
-                self.put(key, record);
-            }
-            let shard = &mut self.fdb.shards[index];
-            if shard.len() < shard.capacity() / 8 {
-                shard.shrink_to(shard.len() * 2);
-            }
-            self.sweep.next_shard = (index + 1) % SHARDS;
-            self.sweep.due -= 1;
+/// `heard_until` is the time up to which every report has been seen.
+pub(crate) fn age(
+    record: Record,
+    port: &Port,
+    now: Millis,
+    heard_until: Millis,
+    ageing: Millis,
+) -> Verdict {
+    let stamp = Stamp::time(record.stamp(), now, ageing);
+    match record.phase() {
+        _ if ageing == 0 => Verdict::Keep,
+        Phase::Heard if now >= stamp + (ageing / 8).max(MIN_TIME_TO_PROBE) => {
+            Verdict::Restamp(Phase::Arming, now)
         }
-        self.sweep.due > 0
-    }
-
-    fn period(&self) -> Millis {
-        (self.config.ageing / PERIODS_PER_AGEING).max(MIN_PERIOD)
-    }
-
-    fn reckon(&mut self, now: Millis) {
-        let period = self.period();
-        let shards = (now * SHARDS as u64).saturating_sub(self.sweep.reckoned) / period;
-        self.sweep.reckoned += shards * period;
-        if self.config.ageing != 0 {
-            self.sweep.due = (self.sweep.due as u64 + shards).min(SHARDS as u64) as usize;
+        // A stamp is later than the step that set it, so this is a later step.
+        Phase::Arming if now >= stamp => Verdict::Restamp(Phase::Watched, now),
+        Phase::Watched if port.reports_lost_until >= stamp => {
+            Verdict::Restamp(Phase::Watched, port.reports_lost_until)
         }
-    }
-
-    /// The entry's next record, or `Some(None)` if it is to go.
-    fn visit(
-        &self,
-        key: Key,
-        record: Record,
-        now: Millis,
-        heard_until: Millis,
-    ) -> Option<Option<Record>> {
-        if record.entry().kind != Kind::Dynamic {
-            return None;
-        }
-        let (id, stamp) = (record.port(), record.stamp());
-        let port = self.port(id)?;
-        let owner = !self.config.follower;
-        if owner && (stamp < port.flushed_at || !self.admits(id, key)) {
-            return Some(None);
-        }
-        let ageing = self.config.ageing;
-        match record.phase() {
-            _ if ageing == 0 => None,
-            Phase::Heard | Phase::Moved => (now >= stamp + PERIODS_BEFORE_PROBE * self.period())
-                .then(|| Some(Record::new(id, Phase::Arming, now))),
-            // A clock of whole milliseconds is up to one behind.
-            Phase::Arming => Some(Some(Record::new(id, Phase::Watched, now + 1))),
-            _ => (owner && heard_until >= stamp.max(port.deaf_until) + ageing).then_some(None),
-        }
+        Phase::Watched if heard_until >= stamp + ageing => Verdict::Expire,
+        _ => Verdict::Keep,
     }
 }

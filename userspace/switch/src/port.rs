@@ -29,16 +29,14 @@ impl Default for PortSettings {
 #[derive(Clone, Debug, Default)]
 pub struct Port {
     pub settings: PortSettings,
-    /// Whether it can carry frames.
-    pub up: bool,
     pub dynamic_entries: usize,
     pub static_entries: usize,
     /// Sources that a limit kept from being learned.
     pub refused: u64,
-    /// Dynamic entries stamped before this are to go.
-    pub(crate) flushed_at: Millis,
-    /// Frames before this may have gone unreported.
-    pub(crate) deaf_until: Millis,
+    /// It advances with each flush. Dynamic entries of an earlier epoch are to go.
+    pub(crate) epoch: u8,
+    /// Frames before this time may have gone unreported.
+    pub(crate) reports_lost_until: Millis,
 }
 
 impl Port {

@@ -1,16 +1,24 @@
-//! Ports and entries, and what sightings and commands do to them.
+//! Ports and entries, and what sightings, edits and the time do to them.
 
-use xorfib_layout::{Key, MAX_PORTS, PortId};
+use std::mem;
+
+use xorfib_layout::{Hash, Key, MAX_PORTS, PortId};
 
 use crate::{
-    Change, Entry, Kind, Millis, Port, PortSettings,
-    ageing::Sweep,
-    entry::{Phase, Record},
+    Millis,
+    ageing::{self, Sweep, Verdict},
+    entry::{Change, Entry, Kind},
     fdb::Fdb,
+    port::{Port, PortSettings},
+    record::{EPOCHS, Phase, Record, Stamp},
 };
 
 /// Two moves closer together than this are a flap.
 const FLAP: Millis = 1000;
+const RECENT_MOVES: usize = 1024;
+/// A step of the sweep ends after this much work, where a visit counts one and a change 64.
+const STEP_WORK: usize = 16_384;
+const CHANGE_WORK: usize = 64;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Config {
@@ -19,8 +27,8 @@ pub struct Config {
     pub ageing: Millis,
     /// Learning stops here.
     pub max_entries: usize,
-    /// A bridge decides what is learned and what expires. The switch only probes.
-    pub follower: bool,
+    /// Whether the sweep removes entries. Otherwise it only probes them.
+    pub expires: bool,
 }
 
 /// What a frame from a source turned out to mean.
@@ -38,40 +46,50 @@ pub enum Sighting {
 }
 
 pub struct Switch {
-    pub(crate) config: Config,
-    pub(crate) fdb: Fdb,
-    pub(crate) ports: Vec<Option<Box<Port>>>,
-    pub(crate) sweep: Sweep,
-    len: usize,
+    config: Config,
+    /// The entries, to read and to rebuild. They change only through the switch.
+    pub fdb: Fdb,
+    ports: Vec<Option<Box<Port>>>,
+    sweep: Sweep,
+    /// The last move of each of a few keys, by their hash.
+    recent_moves: Vec<Option<(Key, Millis)>>,
+    /// Whether changes reach the cells now, rather than with the next rebuild.
+    patching: bool,
     changes: Vec<Change>,
     changed_ports: Vec<PortId>,
 }
 
 impl Switch {
-    pub fn new(config: Config, now: Millis) -> Self {
-        Self {
+    /// A switch with no table yet: its entries wait for the first rebuild. `seed` must be secret.
+    pub fn new(config: Config, seed: u64) -> Result<Self, xorfib::Error> {
+        Ok(Self {
             config,
-            fdb: Fdb::new(),
+            fdb: Fdb::new(seed)?,
             ports: vec![None; MAX_PORTS],
-            sweep: Sweep::new(now),
-            len: 0,
+            sweep: Sweep::default(),
+            recent_moves: vec![None; RECENT_MOVES],
+            patching: true,
             changes: Vec::new(),
             changed_ports: Vec::new(),
-        }
+        })
     }
 
     pub fn config(&self) -> Config {
         self.config
     }
 
+    pub fn set_ageing(&mut self, ageing: Millis) {
+        self.config.ageing = ageing;
+    }
+
     /// The changes since the last call, oldest first.
-    pub fn changes(&mut self) -> impl ExactSizeIterator<Item = Change> {
-        self.changes.drain(..)
+    pub fn take_changes(&mut self) -> Vec<Change> {
+        mem::take(&mut self.changes)
     }
 
     /// The ports for which [`Self::is_full`] may have changed since the last call.
-    pub fn changed_ports(&mut self) -> Vec<PortId> {
-        let mut ports = std::mem::take(&mut self.changed_ports);
+    pub fn take_changed_ports(&mut self) -> Vec<PortId> {
+        let mut ports = mem::take(&mut self.changed_ports);
         ports.sort_unstable();
         ports.dedup();
         ports
@@ -85,8 +103,7 @@ impl Switch {
         (0..).zip(&self.ports).filter_map(|(id, port)| Some((PortId(id), port.as_deref()?)))
     }
 
-    /// Sets a port's settings, or adds the port, down. It loses what it learned in VLANs that it
-    /// leaves.
+    /// Sets a port's settings, or adds the port. It loses what it learned in VLANs that it leaves.
     pub fn set_port(&mut self, id: PortId, settings: PortSettings) {
         let port = self.ports[id.index()].get_or_insert_default();
         if port.dynamic_entries > 0 && port.settings.vlans != settings.vlans {
@@ -100,19 +117,45 @@ impl Switch {
         self.ports[id.index()] = None;
     }
 
-    /// A port that goes down loses what it learned.
-    pub fn set_up(&mut self, id: PortId, up: bool, now: Millis) {
-        let Some(port) = &mut self.ports[id.index()] else { return };
-        port.up = up;
-        if !up && !self.config.follower && port.dynamic_entries > 0 {
-            port.flushed_at = now + 1;
+    /// Has the sweep remove, as soon as it can, all that the port has learned so far.
+    pub fn flush(&mut self, id: PortId) {
+        if let Some(port) = self.ports[id.index()].as_mut().filter(|port| port.dynamic_entries > 0)
+        {
+            port.epoch = (port.epoch + 1) % EPOCHS;
             self.sweep.hurry();
         }
     }
 
+    /// Stands for every flush and change of VLANs so far, in [`Self::has_flushed`].
+    pub fn flush_mark(&self) -> u64 {
+        self.sweep.hurried_until
+    }
+
+    /// Whether the sweep has removed all that was to go when `mark` was taken.
+    pub fn has_flushed(&self, mark: u64) -> bool {
+        self.sweep.passes >= mark
+    }
+
+    /// Frames on the port may have gone unreported until now, so its silence proves nothing.
+    pub fn postpone(&mut self, id: PortId, now: Millis) {
+        if let Some(Some(port)) = self.ports.get_mut(id.index()) {
+            port.reports_lost_until = now;
+        }
+    }
+
+    /// [`Self::postpone`], for every port.
+    pub fn postpone_all(&mut self, now: Millis) {
+        self.ports.iter_mut().flatten().for_each(|port| port.reports_lost_until = now);
+    }
+
     /// Whether a limit keeps the port from learning new addresses.
     pub fn is_full(&self, id: PortId) -> bool {
-        self.len >= self.config.max_entries || self.port(id).is_some_and(Port::is_at_limit)
+        self.is_at_limit() || self.port(id).is_some_and(Port::is_at_limit)
+    }
+
+    /// Whether it has as many entries as it may learn.
+    pub fn is_at_limit(&self) -> bool {
+        self.fdb.len() >= self.config.max_entries
     }
 
     /// Whether frames of the key's VLAN can use the port.
@@ -123,100 +166,145 @@ impl Switch {
         })
     }
 
+    pub fn get(&self, key: Key) -> Option<Entry> {
+        self.fdb.get(key).map(Record::entry)
+    }
+
     /// A frame from `key` came in on the port.
     pub fn see(&mut self, key: Key, id: PortId, now: Millis) -> Sighting {
         // A report can be older than the last change to its port.
-        let Some(port) = self.port(id).filter(|port| port.up && port.settings.learning) else {
+        let Some(port) = self.port(id).filter(|port| port.settings.learning) else {
             return Sighting::Ignored;
         };
         if !key.mac().is_host() || !self.admits(id, key) {
             return Sighting::Ignored;
         }
-        let (sighting, phase) = match self.fdb.get(key) {
-            Some(old) if old.entry().kind != Kind::Dynamic => return Sighting::Ignored,
-            Some(old) if old.port() == id => (Sighting::Refreshed, Phase::Heard),
-            _ if self.config.follower => return Sighting::Ignored,
+        let sighting = match self.get(key) {
+            Some(old) if old.kind != Kind::Dynamic => return Sighting::Ignored,
+            Some(old) if old.port == id => Sighting::Refreshed,
             Some(old) if !port.is_at_limit() => {
-                let flapping = old.phase() == Phase::Moved && now < old.stamp() + FLAP;
-                (Sighting::Moved { from: old.port(), flapping }, Phase::Moved)
+                Sighting::Moved { from: old.port, flapping: self.note_move(key, now) }
             }
-            None if !self.is_full(id) => (Sighting::Learned, Phase::Heard),
+            None if !self.is_full(id) => Sighting::Learned,
             _ => {
                 self.ports[id.index()].iter_mut().for_each(|port| port.refused += 1);
                 return Sighting::Refused;
             }
         };
-        self.put(key, Some(Record::new(id, phase, now)));
+        self.set(key, id, Kind::Dynamic, now);
         sighting
     }
 
     /// Adds or replaces an entry, whatever the limits.
     pub fn set(&mut self, key: Key, port: PortId, kind: Kind, now: Millis) {
-        self.put(key, Some(Record::of_kind(port, kind, now)));
+        self.put(key, Some(self.record(port, kind.into(), now)));
     }
 
     /// Adds or replaces a dynamic entry that has been silent for some time, so it needs a probe.
     pub fn set_probed(&mut self, key: Key, port: PortId, now: Millis) {
-        self.put(key, Some(Record::new(port, Phase::Arming, now)));
+        self.put(key, Some(self.record(port, Phase::Arming, now)));
     }
 
     pub fn remove(&mut self, key: Key) {
         self.put(key, None);
     }
 
-    pub fn get(&self, key: Key) -> Option<Entry> {
-        self.fdb.get(key).map(Record::entry)
+    /// While this is on, changes reach the cells only with the next rebuild.
+    pub fn defer(&mut self, on: bool) {
+        self.patching = !on;
     }
 
-    pub fn len(&self) -> usize {
-        self.len
+    /// The longest that may pass between calls of [`Self::step`].
+    pub fn step_interval(&self) -> Millis {
+        match self.config.ageing {
+            0 => Millis::MAX,
+            ageing => (Sweep::period(ageing) / 4).max(25),
+        }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.len == 0
+    /// Does a short piece of the sweep, and says whether more is due at once. The updates of one
+    /// step must reach the data path before the next.
+    ///
+    /// `heard_until` is the time up to which every report has been passed to [`Self::see`].
+    pub fn step(&mut self, now: Millis, heard_until: Millis) -> bool {
+        self.postpone_unreported(now);
+        let (mut work, mut due) = (0, Vec::new());
+        while work < STEP_WORK {
+            let note = |key, record: Record| {
+                due.extend((record.entry().kind == Kind::Dynamic).then_some((key, record)));
+            };
+            let Some(visited) = self.sweep.advance(&self.fdb, now, self.config.ageing, note) else {
+                return false;
+            };
+            let changes =
+                due.drain(..).filter(|&(key, record)| self.visit(key, record, now, heard_until));
+            work += visited + changes.count() * CHANGE_WORK;
+        }
+        true
     }
 
-    /// The entries of one of the [`crate::SHARDS`].
-    pub fn shard(&self, index: usize) -> impl ExactSizeIterator<Item = (Key, Entry)> {
-        self.fdb.shards[index].iter().map(|(&key, record)| (key, record.entry()))
+    /// A probe that is not in the table makes no report. Nor does an entry that is not in the
+    /// table, on a port that may learn no more.
+    fn postpone_unreported(&mut self, now: Millis) {
+        if self.fdb.is_behind() {
+            let all = self.fdb.has_stale_codes() || self.is_at_limit();
+            let ports = self.ports.iter_mut().flatten().filter(|port| all || port.is_at_limit());
+            ports.for_each(|port| port.reports_lost_until = now);
+        }
     }
 
-    /// The shard that a key belongs in. Many keys are set fastest one shard after another.
-    pub fn shard_of(&self, key: Key) -> usize {
-        self.fdb.index(key)
+    /// Ages a dynamic entry, and says whether that changed it.
+    fn visit(&mut self, key: Key, record: Record, now: Millis, heard_until: Millis) -> bool {
+        let id = record.port();
+        let Some(port) = self.port(id) else { return false };
+        let flushed = record.epoch() != port.epoch || !self.admits(id, key);
+        let verdict = match flushed {
+            true => Verdict::Expire,
+            false => ageing::age(record, port, now, heard_until, self.config.ageing),
+        };
+        match verdict {
+            Verdict::Restamp(phase, time) => self.put(key, Some(self.record(id, phase, time))),
+            Verdict::Expire if self.config.expires => self.remove(key),
+            Verdict::Expire | Verdict::Keep => return false,
+        }
+        true
     }
 
-    /// Makes room in a shard for `additional` entries.
-    pub fn reserve(&mut self, shard: usize, additional: usize) {
-        let shard = &mut self.fdb.shards[shard];
-        shard.reserve(additional.saturating_sub(shard.len()));
+    /// Says whether the key moved only a moment ago too.
+    fn note_move(&mut self, key: Key, now: Millis) -> bool {
+        let slot = &mut self.recent_moves[Hash::of(key.0, 0).mask() as usize % RECENT_MOVES];
+        slot.replace((key, now)).is_some_and(|(last, time)| last == key && now < time + FLAP)
     }
 
-    pub(crate) fn put(&mut self, key: Key, record: Option<Record>) {
-        let before = self.fdb.put(key, record).map(Record::entry);
+    fn record(&self, id: PortId, phase: Phase, time: Millis) -> Record {
+        let epoch = self.port(id).map_or(0, |port| port.epoch);
+        Record::new(id, phase, epoch, Stamp::new(time, self.config.ageing))
+    }
+
+    fn put(&mut self, key: Key, record: Option<Record>) {
+        let was_at_limit = self.is_at_limit();
+        let before = self.fdb.put(key, record, self.patching).map(Record::entry);
         let change = Change { key, before, after: record.map(Record::entry) };
         if change.before == change.after {
             return;
         }
         self.changes.push(change);
         if change.is_visible() {
-            let was_full = self.len >= self.config.max_entries;
             change.before.into_iter().for_each(|entry| self.count(entry, -1));
             change.after.into_iter().for_each(|entry| self.count(entry, 1));
-            if was_full != (self.len >= self.config.max_entries) {
+            if was_at_limit != self.is_at_limit() {
                 self.changed_ports = self.ports().map(|(id, _)| id).collect();
             }
         }
     }
 
     fn count(&mut self, entry: Entry, step: isize) {
-        self.len = self.len.saturating_add_signed(step);
         let Some(Some(port)) = self.ports.get_mut(entry.port.index()) else { return };
         let was_at_limit = port.is_at_limit();
         let count = match entry.kind {
             Kind::Static => &mut port.static_entries,
             Kind::Dynamic | Kind::External => &mut port.dynamic_entries,
-            Kind::Local => return,
+            Kind::Local | Kind::Permanent => return,
         };
         *count = count.saturating_add_signed(step);
         if was_at_limit != port.is_at_limit() {

@@ -1,23 +1,33 @@
 //! The switch under a virtual clock.
 
 use xorfib_layout::{Key, Mac, PortId, Vlan};
-use xorfib_switch::{Config, Kind, Millis, PortSettings, Sighting, Switch, Vlans};
+use xorfib_switch::{
+    Config, Cursor, Kind, Millis, PortSettings, Replay, Sighting, Snapshot, Switch, Vlans,
+};
 
 const A: PortId = PortId(0);
 const B: PortId = PortId(1);
-const CONFIG: Config = Config { vlan_aware: false, ageing: 0, max_entries: 1000, follower: false };
+const CONFIG: Config = Config { vlan_aware: false, ageing: 0, max_entries: 1000, expires: true };
 
 fn key(number: u64) -> Key {
     Key::new(Mac::from_u64(0x0200_0000_0000 + number), None)
 }
 
 fn switch(config: Config) -> Switch {
-    let mut switch = Switch::new(config, 0);
+    let mut switch = Switch::new(config, 0).unwrap();
     for id in [A, B] {
         switch.set_port(id, PortSettings::default());
-        switch.set_up(id, true, 0);
     }
+    rebuild(&mut switch, 1000);
     switch
+}
+
+fn rebuild(switch: &mut Switch, capacity: usize) {
+    let mut snapshot = Snapshot::default();
+    while switch.fdb.copy(&mut snapshot) {}
+    switch.fdb.stage(snapshot.build(xorfib::Config::new(capacity, 16), 64).unwrap().0);
+    assert_eq!(switch.fdb.replay(), Replay::Done);
+    switch.fdb.end_rebuild();
 }
 
 fn sweep(switch: &mut Switch, now: Millis, heard_until: Millis) {
@@ -71,7 +81,7 @@ fn lost_reports_put_off_expiry_on_their_port_alone() {
     run(&mut switch, 1500..3500);
     assert!(switch.get(key(1)).is_some() && switch.get(key(2)).is_none());
     run(&mut switch, 3500..3700);
-    assert!(switch.is_empty());
+    assert!(switch.fdb.is_empty());
 }
 
 #[test]
@@ -79,7 +89,7 @@ fn nothing_expires_while_reports_wait() {
     let mut switch = switch(Config { ageing: 1000, ..CONFIG });
     switch.see(key(1), A, 0);
     (0..5000).step_by(25).for_each(|now| sweep(&mut switch, now, now.min(900)));
-    assert_eq!(switch.len(), 1);
+    assert_eq!(switch.fdb.len(), 1);
 }
 
 #[test]
@@ -91,7 +101,8 @@ fn a_dynamic_entry_follows_its_host_and_a_static_one_stays() {
     assert_eq!(switch.see(key(1), B, 10), Sighting::Moved { from: A, flapping: false });
     assert_eq!(switch.see(key(1), A, 20), Sighting::Moved { from: B, flapping: true });
     assert_eq!(switch.see(key(1), B, 5000), Sighting::Moved { from: A, flapping: false });
-    let ports: Vec<_> = switch.changes().map(|change| change.after.unwrap().port).collect();
+    let ports: Vec<_> =
+        switch.take_changes().iter().map(|change| change.after.unwrap().port).collect();
     assert_eq!(ports, [A, A, B, A, B]);
 }
 
@@ -104,23 +115,21 @@ fn limits_stop_learning_until_there_is_room() {
     let moved = Sighting::Moved { from: A, flapping: false };
     let (learned, refused) = (Sighting::Learned, Sighting::Refused);
     assert_eq!(outcomes, [learned, learned, refused, learned, refused, refused, moved]);
-    assert_eq!(switch.changed_ports(), [A, B]);
+    assert_eq!(switch.take_changed_ports(), [A, B]);
     switch.remove(key(4));
-    assert_eq!(switch.changed_ports(), [A, B]);
+    assert_eq!(switch.take_changed_ports(), [A, B]);
     assert_eq!(switch.see(key(3), A, 0), learned);
 }
 
 #[test]
-fn a_short_loss_of_carrier_flushes_only_what_was_learned_before_it() {
+fn a_flush_removes_only_what_was_learned_before_it() {
     let mut switch = switch(CONFIG);
     switch.set(key(1), A, Kind::Static, 0);
     switch.see(key(2), A, 0);
     switch.see(key(3), B, 0);
-    switch.set_up(A, false, 5);
-    assert_eq!(switch.see(key(4), A, 6), Sighting::Ignored);
-    switch.set_up(A, true, 7);
-    switch.see(key(5), A, 8);
-    sweep(&mut switch, 9, 9);
+    switch.flush(A);
+    switch.see(key(5), A, 0);
+    sweep(&mut switch, 0, 0);
     let left: Vec<_> = (1..=5).filter(|&number| switch.get(key(number)).is_some()).collect();
     assert_eq!(left, [1, 3, 5]);
 }
@@ -138,12 +147,29 @@ fn leaving_a_vlan_flushes_what_was_learned_in_it() {
 }
 
 #[test]
-fn a_follower_probes_but_neither_learns_nor_expires() {
-    let mut switch = switch(Config { ageing: 1000, follower: true, ..CONFIG });
+fn a_switch_that_expires_nothing_still_probes() {
+    let mut switch = switch(Config { ageing: 1000, expires: false, ..CONFIG });
     switch.set(key(1), A, Kind::Dynamic, 0);
-    assert_eq!([switch.see(key(1), B, 0), switch.see(key(2), A, 0)], [Sighting::Ignored; 2]);
     run(&mut switch, 0..5000);
     assert!(switch.get(key(1)).unwrap().probed);
     assert_eq!(switch.see(key(1), A, 5000), Sighting::Refreshed);
     assert!(!switch.get(key(1)).unwrap().probed);
+}
+
+#[test]
+fn a_walk_misses_nothing_while_entries_go_and_tables_are_rebuilt() {
+    let mut random = fastrand::Rng::with_seed(1);
+    for _ in 0..20 {
+        let mut switch = switch(CONFIG);
+        // More than the table takes, so that some wait.
+        (0..1500).for_each(|number| switch.set(key(number), A, Kind::Static, 0));
+        let (mut cursor, mut seen) = (Cursor::default(), std::collections::HashSet::new());
+        while switch.fdb.walk(&mut cursor, 50, |key, _| _ = seen.insert(key)) {
+            (0..20).for_each(|_| switch.remove(key(random.u64(..1500))));
+            if random.u8(..40) == 0 {
+                rebuild(&mut switch, 1500);
+            }
+        }
+        assert!((0..1500).map(key).all(|key| switch.get(key).is_none() || seen.contains(&key)));
+    }
 }

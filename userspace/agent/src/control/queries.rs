@@ -1,46 +1,38 @@
 //! The commands that list things.
 
 use anyhow::Result;
+use xorfib_core::selection::Selection;
 use xorfib_layout::Vlan;
 use xorfib_protocol::{Event, Filter, ROWS_PER_MESSAGE, Reply, VlanReport};
-use xorfib_switch::SHARDS;
 
 use super::Client;
-use crate::{
-    agent::{Agent, Pace},
-    status,
-};
+use crate::{agent::Agent, status};
 
 /// The rows go out as the client takes them, so a slow one costs no memory.
 pub async fn show(agent: &Agent, client: &Client, filter: &Filter) -> Result<()> {
-    let selection = agent.with(|state| state.select(filter))?;
-    let (mut rows, mut names, mut pace) = (Vec::new(), Vec::new(), Pace::default());
-    let mut shard = 0;
-    while shard < SHARDS {
-        let (visited, current) = agent.with(|state| {
-            let mut visited = 0;
-            while shard < SHARDS && visited < 4096 {
-                rows.extend(selection.rows(state, shard));
-                visited += state.switch.shard(shard).len();
-                shard += 1;
-            }
-            (visited, state.ports.names())
+    let mut selection = agent.read(|core| Selection::new(&core.state, filter))?;
+    let (mut names, mut more) = (Vec::new(), true);
+    while more {
+        let mut rows = Vec::new();
+        let current = agent.read(|core| {
+            more = selection.advance(&core.state.switch, |row, _| rows.push(row));
+            core.state.ports.names()
         });
         if names != current {
             names = current;
             client.send(Reply::PortNames(names.clone())).await?;
         }
-        for rows in std::mem::take(&mut rows).chunks(ROWS_PER_MESSAGE) {
+        for rows in rows.chunks(ROWS_PER_MESSAGE) {
             client.send(Reply::Rows(rows.to_vec())).await?;
         }
-        pace.after(visited).await;
+        tokio::task::yield_now().await;
     }
     Ok(())
 }
 
 pub async fn monitor(agent: &Agent, client: &mut Client) -> Result<()> {
-    let subscription = agent.with(|state| state.monitors.subscribe())?;
-    let names = || Reply::PortNames(agent.with(|state| state.ports.names()));
+    let subscription = agent.monitors.borrow_mut().subscribe()?;
+    let names = || Reply::PortNames(agent.read(|core| core.state.ports.names()));
     client.send(names()).await?;
     loop {
         tokio::select! {
@@ -58,14 +50,15 @@ pub async fn monitor(agent: &Agent, client: &mut Client) -> Result<()> {
 }
 
 pub async fn ports(agent: &Agent, client: &Client) -> Result<()> {
-    for port in agent.with(status::ports) {
+    for port in status::ports(agent).await? {
         client.send(Reply::Port(Box::new(port))).await?;
     }
     Ok(())
 }
 
 pub async fn vlans(agent: &Agent, client: &Client) -> Result<()> {
-    let reports = agent.with(|state| {
+    let reports = agent.read(|core| {
+        let state = &core.state;
         let ports = state.switch.ports().filter(|_| state.switch.config().vlan_aware);
         let reports = ports.map(|(id, port)| {
             let vlans = &port.settings.vlans;

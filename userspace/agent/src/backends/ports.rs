@@ -1,0 +1,77 @@
+//! A port, in the forms that the kernel's maps and the NIC take.
+
+use anyhow::Result;
+use xorfib_abi::{Membership, Port};
+use xorfib_core::action::PortConfig;
+use xorfib_datapath::Maps;
+use xorfib_layout::{PortId, Vlan};
+use xorfib_nic::{Mirror, PortState};
+
+/// The largest MTU whose frames fit in one page with XDP's headroom and trailer.
+const ONE_BUFFER_MTU: u32 = 3000;
+
+/// Takes the maps from `old` to `new`. If the interface cannot be bound, `new` loses it.
+pub fn to_kernel(
+    maps: &Maps,
+    id: PortId,
+    old: Option<&PortConfig>,
+    mut new: Option<&mut PortConfig>,
+) -> Result<()> {
+    let bound = |port: Option<&PortConfig>| {
+        port?.interface.as_ref().map(|it| (it.link.index, it.attachment))
+    };
+    let (was_bound, is_bound) = (bound(old), bound(new.as_deref()));
+    let mut outcome = Ok(());
+    if let Some((ifindex, _)) = was_bound.filter(|_| was_bound != is_bound) {
+        outcome = maps.unbind(id, ifindex);
+    }
+    let vlans = new.as_ref().map(|port| &port.settings.vlans);
+    if vlans != old.map(|port| &port.settings.vlans) {
+        maps.set_vlans(id, |vid| match (vlans, Vlan::new(vid)) {
+            (Some(vlans), Some(vlan)) if vlans.is_untagged(vlan) => Membership::UNTAGGED,
+            (Some(vlans), Some(vlan)) if vlans.members().contains(vlan) => Membership::TAGGED,
+            _ => Membership::NONE,
+        });
+    }
+    // The flags go first, so that the interface's very first frame obeys them.
+    maps.set_port(id, new.as_deref().map_or_else(Port::default, word));
+    if let Some(((ifindex, _), port)) = is_bound.filter(|_| was_bound != is_bound).zip(new.as_mut())
+    {
+        outcome = maps.bind(id, ifindex).inspect_err(|_| port.interface = None);
+    }
+    outcome
+}
+
+fn word(port: &PortConfig) -> Port {
+    let (settings, interface) = (&port.settings, port.interface.as_ref());
+    let mtu = interface.map_or(0, |it| it.link.mtu);
+    let flags = [
+        (Port::LIVE, port.live),
+        (Port::UP, interface.is_some_and(|it| it.link.carrier)),
+        (Port::LEARN, settings.learning),
+        (Port::FULL, port.full),
+        (Port::FLOOD, settings.flood),
+        (Port::ISOLATED, settings.isolated),
+        (Port::XDP_OUT, interface.is_some_and(|it| it.xdp_out)),
+        (Port::JUMBO, mtu > ONE_BUFFER_MTU),
+    ];
+    let flags = flags.into_iter().filter_map(|(flag, on)| on.then_some(flag)).sum();
+    Port::new(flags, settings.vlans.pvid().map_or(0, Vlan::id), mtu)
+}
+
+pub fn differ_for_nic(old: Option<&PortConfig>, new: Option<&PortConfig>) -> bool {
+    old.and_then(nic_state) != new.and_then(nic_state)
+}
+
+pub fn to_nic(mirror: &Mirror, id: PortId, port: Option<&PortConfig>) {
+    mirror.set_port(id, port.and_then(nic_state));
+}
+
+fn nic_state(port: &PortConfig) -> Option<PortState> {
+    port.live.then(|| PortState {
+        learning: port.settings.learning,
+        isolated: port.settings.isolated,
+        pvid: port.settings.vlans.pvid(),
+        vlans: port.settings.vlans.members().words(),
+    })
+}

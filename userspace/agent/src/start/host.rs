@@ -1,0 +1,61 @@
+//! The host's own place on the switch: a veth pair, one end of which is a port.
+
+use anyhow::{Context, Result, bail, ensure};
+use xorfib_layout::Mac;
+use xorfib_net::{Link, Netlink};
+
+/// The port's end never limits what the host's end may send or receive.
+const LARGEST_MTU: u32 = 65_535;
+
+pub struct HostInterface {
+    /// The end that is a port.
+    pub port: Link,
+    /// The address of the host's end, or where that is out of reach, the one it was made with.
+    pub mac: Mac,
+    pub is_new: bool,
+}
+
+impl HostInterface {
+    /// A locally administered address.
+    pub fn random_mac() -> Result<Mac> {
+        Ok(Mac::from_u64(getrandom::u64()? & !(1 << 40) | 1 << 41))
+    }
+
+    /// Finds the pair, or creates it with this address.
+    pub fn ensure(netlink: &mut Netlink, name: &str, mac: Mac) -> Result<Self> {
+        Self::find_or_create(netlink, name, mac)
+            .with_context(|| format!("--host-interface {}", name.escape_debug()))
+    }
+
+    fn find_or_create(netlink: &mut Netlink, name: &str, mac: Mac) -> Result<Self> {
+        // The kernel's rule, and no `%`, for which it would choose a name of its own.
+        let allowed = |letter: char| !letter.is_whitespace() && !"/:%\0".contains(letter);
+        ensure!(
+            (1..=15).contains(&name.len())
+                && name.chars().all(allowed)
+                && ![".", ".."].contains(&name),
+            "an interface's name has 1 to 15 bytes, and no space, `/`, `:` or `%`"
+        );
+        let port_name = format!("{}-sw", &name[..name.floor_char_boundary(12)]);
+        let is_veth = |link: &Link| link.kind.as_deref() == Some("veth");
+        match (netlink.link_by_name(name)?, netlink.link_by_name(&port_name)?) {
+            // The host's end may have been renamed, or moved to another namespace.
+            (host, Some(port)) if is_veth(&port) && host.as_ref().is_none_or(is_veth) => {
+                let host = port.parent.map(|index| netlink.link(index)).transpose()?.flatten();
+                let mac = host.and_then(|host| host.mac).unwrap_or(mac);
+                return Ok(Self { port, mac, is_new: false });
+            }
+            (None, None) => {}
+            (Some(link), _) | (_, Some(link)) => bail!("{} exists; choose another name", link.name),
+        }
+        netlink.add_veth(name, &port_name, Some(mac)).context("cannot create it")?;
+        // The port's end is only a wire, and should not speak for itself.
+        let _ = std::fs::write(format!("/proc/sys/net/ipv6/conf/{port_name}/disable_ipv6"), "1");
+        let find = |netlink: &mut Netlink, name| netlink.link_by_name(name)?.context("it is gone");
+        let (host, port) = (find(netlink, name)?, find(netlink, &port_name)?);
+        netlink.set_mtu(port.index, LARGEST_MTU)?;
+        netlink.set_up(port.index, true)?;
+        netlink.set_up(host.index, true)?;
+        Ok(Self { port: find(netlink, &port_name)?, mac, is_new: true })
+    }
+}

@@ -1,0 +1,154 @@
+//! Starting a switch that owns its ports, or taking one over.
+//!
+//! The new agent builds maps and a table of its own while the old programs go on forwarding, and
+//! swaps its programs in last. If anything fails before that, the old switch is as it was.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use anyhow::{Context, Result};
+use tracing::warn;
+use xorfib_core::{
+    Core,
+    event::OwnEvent,
+    journal::SwitchRecord,
+    own::{OwnPorts, Restore, StartingPort, reconcile_ports, wanted},
+    record::{Declaration, PortRecord},
+};
+use xorfib_datapath::{Attachments, Pins};
+use xorfib_layout::{Mac, PortId};
+use xorfib_net::{Link, LinkWatcher, Netlink};
+use xorfib_protocol::Hook;
+
+use super::{Started, config, host::HostInterface, load};
+use crate::{
+    process::now,
+    settings::Settings,
+    store::Store,
+    workers::{Events, OwnWorker, Wiring, Worker},
+};
+
+pub fn start(settings: &Settings, pins: Pins, events: Events) -> Result<Started> {
+    let store = Store::open(&settings.state_dir)?;
+    let mut wiring = Wiring::new(Attachments::pinned(pins))?;
+    let stored = store.switch()?;
+    let mut record = stored.clone();
+    let mut host = None;
+    if let Some(name) = &settings.host_interface {
+        let mac =
+            record.host_mac.map_or_else(HostInterface::random_mac, |mac| Ok(Mac::from_u64(mac)))?;
+        record.host_mac = Some(mac.to_u64());
+        host = Some(HostInterface::ensure(&mut wiring.netlink, name, mac)?);
+    }
+    let changed = (record != stored).then_some(record);
+    let started = take_over(settings, wiring, store, changed, host.as_ref(), events);
+    if let (Err(_), Some(HostInterface { port, is_new: true, .. })) = (&started, host) {
+        _ = Netlink::open().and_then(|mut netlink| netlink.delete_link(port.index));
+    }
+    started
+}
+
+/// `record` is the switch's own, if it differs from the store's.
+fn take_over(
+    settings: &Settings,
+    mut wiring: Wiring,
+    mut store: Store,
+    record: Option<SwitchRecord>,
+    host: Option<&HostInterface>,
+    events: Events,
+) -> Result<Started> {
+    let watcher = LinkWatcher::open().context("cannot watch the interfaces")?;
+    let mut declared = settings.ports.clone();
+    declared.extend(host.map(|host| Declaration::named(&host.port.name, Some(Hook::Tc))));
+    let stored = store.ports()?;
+    let links = candidates(&mut wiring.netlink, &stored, &declared)?;
+    let is_attached = |link: &Link| wiring.is_attached(link);
+    let ports =
+        reconcile_ports(stored.clone(), &declared, &links, is_attached, settings.sizing.cell_bits)?;
+
+    let mut restore = Restore::new(config(settings), getrandom::u64()?, ports.clone(), now())?;
+    store.replay(|row| restore.replay(row))?;
+    let (switch, restored, mut transaction) = restore.finish(&stored)?;
+    transaction.switch = record;
+    let (mut state, mut backends) = load(settings, switch, false, wiring.pins(), &events)?;
+    let authority = OwnPorts::new(&mut state, restored, host.map(|host| host.port.index));
+    let mut core = Core::new(state, Box::new(authority));
+
+    let (maps, programs) = (Arc::clone(&backends.maps), backends.current.programs());
+    let mut worker = OwnWorker::new(settings, wiring, watcher, maps, programs.clone(), events);
+    worker.host = host.and_then(|host| host.port.parent);
+    let commit = || if transaction.is_empty() { Ok(()) } else { store.commit(&transaction) };
+    let attached = attach(&mut worker, ports, commit)?;
+    for event in attached.into_iter().chain(host.map(|host| OwnEvent::HostAddress(host.mac))) {
+        core.handle(event.into(), now());
+    }
+    // So far there are only ports and patches, and changes that no monitor can be waiting for.
+    core.take_actions().into_iter().for_each(|action| _ = backends.carry_out(action));
+
+    worker.swap(programs)?;
+    host.map(|host| worker.wiring.adopt(host.port.index)).transpose()?;
+    worker.detach_leftovers()?;
+    let pins = settings.pin_dir.display();
+    let farewell = format!(
+        "the ports go on forwarding, but learn nothing. To detach them: fibd --teardown --pin-dir {pins}"
+    );
+    Ok(Started {
+        core,
+        backends,
+        worker: Box::new(worker),
+        store: Some(store),
+        bridge: None,
+        farewell,
+    })
+}
+
+/// The interfaces that could be ports. A host may have thousands of others, which are not asked about.
+fn candidates(
+    netlink: &mut Netlink,
+    stored: &[(PortId, PortRecord)],
+    declared: &[Declaration],
+) -> Result<Vec<Link>> {
+    let identities = stored.iter().map(|(_, record)| &record.identity);
+    let mut links = BTreeMap::new();
+    for identity in identities.clone() {
+        links.extend(netlink.link(identity.ifindex)?.map(|link| (link.index, link)));
+    }
+    let known = identities.flat_map(|identity| [&identity.name, &identity.added_as]);
+    for name in known.chain(declared.iter().map(|port| &port.name)) {
+        if !links.values().any(|link| link.is_called(name)) {
+            links.extend(netlink.link_by_name(name)?.map(|link| (link.index, link)));
+        }
+    }
+    Ok(links.into_values().collect())
+}
+
+/// Attaches the programs wherever there are none, and then commits. If a declared port or the
+/// commit fails, it takes all of that back.
+fn attach(
+    worker: &mut OwnWorker,
+    ports: Vec<StartingPort>,
+    commit: impl FnOnce() -> Result<()>,
+) -> Result<Vec<OwnEvent>> {
+    let (mut events, mut undo) = (Vec::new(), Vec::new());
+    let attach_one = |StartingPort { id, record, link, declared, .. }| {
+        wanted(&record.identity).into_iter().for_each(|wanted| worker.want(id, wanted));
+        let Some(link) = link else { return Ok(()) };
+        let outcome = match worker.join(id, link) {
+            Ok((interface, attached)) => {
+                undo.push((interface.link.index, attached));
+                Ok(Box::new(interface))
+            }
+            Err(error) if declared => return Err(error),
+            Err(error) => {
+                warn!(port = record.identity.name, "left out: {error:#}");
+                Err(Some(format!("{error:#}")))
+            }
+        };
+        events.push(OwnEvent::Interface(id, outcome));
+        Ok(())
+    };
+    let outcome = ports.into_iter().try_for_each(attach_one).and_then(|()| commit());
+    if outcome.is_err() {
+        undo.into_iter().for_each(|(ifindex, attached)| worker.wiring.undo(ifindex, attached));
+    }
+    outcome.map(|()| events)
+}

@@ -1,0 +1,208 @@
+//! Reading and changing the bridge that is followed, and keeping the programs on its ports.
+
+use std::{
+    collections::{BTreeMap, HashSet},
+    os::fd::BorrowedFd,
+    time::Duration,
+};
+
+use anyhow::{Context, Result};
+use tracing::warn;
+use xorfib_core::{
+    action::{BridgeEdit, BridgeJob, Job},
+    event::{BridgeEvent, Member, Survey},
+    ports::Interface,
+};
+use xorfib_datapath::Programs;
+use xorfib_layout::Vlan;
+use xorfib_net::{FdbEntry, Link, Netlink, Nftables};
+use xorfib_protocol::Hook;
+use xorfib_switch::Vlans;
+
+use super::{Events, Worker, firewall, wiring::Wiring};
+use crate::settings::Settings;
+
+pub struct BridgeWorker {
+    name: String,
+    hook: Hook,
+    bypass_firewall: bool,
+    wiring: Wiring,
+    programs: Programs,
+    nftables: Nftables,
+    /// The bridge's index when its ports were last listed.
+    listed: Option<u32>,
+    /// Its ports by index: attached, or why not.
+    members: BTreeMap<u32, Result<Interface, String>>,
+    events: Events,
+}
+
+impl BridgeWorker {
+    pub fn new(
+        settings: &Settings,
+        name: &str,
+        wiring: Wiring,
+        programs: Programs,
+        events: Events,
+    ) -> Self {
+        Self {
+            name: name.to_owned(),
+            hook: settings.hook,
+            bypass_firewall: settings.bypass_firewall,
+            wiring,
+            programs,
+            nftables: Nftables::default(),
+            listed: None,
+            members: BTreeMap::new(),
+            events,
+        }
+    }
+
+    fn survey(&mut self, ports: bool) -> Result<Survey> {
+        let link = self.wiring.netlink.link_by_name(&self.name)?;
+        let bridge = link.and_then(|link| Some((link.index, link.bridge?)));
+        let index = bridge.as_ref().map(|(index, _)| *index);
+        let vlan_aware = bridge.as_ref().is_some_and(|(_, bridge)| bridge.vlan_filtering);
+        let members = (ports || index != self.listed).then(|| self.list_members(index, vlan_aware));
+        let members = members.transpose().context("cannot list its ports")?;
+        let firewall = bridge.as_ref().filter(|_| !self.bypass_firewall).and_then(|(_, bridge)| {
+            let names = self.members.values().flatten().map(|port| &*port.link.name);
+            let reason = firewall::objection(&mut self.nftables, bridge, names)?;
+            Some(format!("{reason}; fibd --bypass-firewall accelerates it all the same"))
+        });
+        Ok(Survey { bridge, firewall, members })
+    }
+
+    fn list_members(&mut self, bridge: Option<u32>, vlan_aware: bool) -> Result<Vec<Member>> {
+        let links =
+            bridge.map_or(Ok(Vec::new()), |index| self.wiring.netlink.links_of_master(index))?;
+        // Such a device takes its tagged frames before the bridge sees them.
+        let stacked = self.wiring.netlink.links_of_kind("vlan")?;
+        let stacked: HashSet<_> = stacked.iter().filter_map(|link| link.parent).collect();
+        let present: HashSet<_> = links.iter().map(|link| link.index).collect();
+        for (ifindex, _) in self.members.extract_if(.., |index, _| !present.contains(index)) {
+            self.wiring.detach(ifindex);
+        }
+        let mut members = Vec::new();
+        for link in links {
+            let vlans = if vlan_aware { self.vlans(link.index)? } else { Vlans::NONE };
+            let interface = self.attach(&link);
+            let reason = match &interface {
+                Err(refusal) => Some(refusal.as_str()),
+                _ if stacked.contains(&link.index) => Some("it has a VLAN device"),
+                _ if !self.bypass_firewall && self.wiring.has_other_filters(link.index) => {
+                    Some("it has tc ingress filters; see fibd --bypass-firewall")
+                }
+                _ => None,
+            };
+            members.push(Member {
+                reason: reason.map(String::from),
+                interface: interface.ok(),
+                link,
+                vlans,
+            });
+        }
+        self.listed = bridge;
+        Ok(members)
+    }
+
+    /// The VLANs in which a port forwards.
+    fn vlans(&mut self, ifindex: u32) -> Result<Vlans> {
+        let mut vlans = Vlans::NONE;
+        for run in self.wiring.netlink.port_vlans(ifindex)?.into_iter().filter(|run| run.forwarding)
+        {
+            for vlan in (run.ends[0]..=run.ends[1]).filter_map(Vlan::new) {
+                vlans.add(vlan, run.pvid, run.untagged);
+            }
+        }
+        Ok(vlans)
+    }
+
+    /// Gives a new port the programs. One that has refused them is not asked again.
+    fn attach(&mut self, link: &Link) -> Result<Interface, String> {
+        let member = match self.members.remove(&link.index) {
+            Some(Err(refusal)) => Err(refusal),
+            // If it has not the programs, another interface has taken this one's index.
+            Some(Ok(known)) if self.wiring.is_attached(link) => {
+                Ok(Interface { link: link.clone(), ..known })
+            }
+            _ => {
+                // The tc hook can share a port with someone else's XDP program.
+                let shared = self.hook == Hook::Auto && link.xdp_program.is_some();
+                let attached = self.wiring.attach(
+                    &self.programs,
+                    link,
+                    if shared { Hook::Tc } else { self.hook },
+                );
+                let attached = attached
+                    .inspect_err(|error| warn!(port = link.name, "left to the bridge: {error:#}"));
+                attached
+                    .map(|it| self.wiring.interface(link.clone(), it))
+                    .map_err(|error| format!("{error:#}"))
+            }
+        };
+        self.members.insert(link.index, member.clone());
+        member
+    }
+
+    fn edit(&mut self, edits: &[BridgeEdit]) -> BridgeEvent {
+        let netlink = &mut self.wiring.netlink;
+        for (made, &BridgeEdit { key, ifindex, kind }) in edits.iter().enumerate() {
+            let outcome = match kind {
+                Some(kind) => netlink.set_fdb(key, ifindex, kind),
+                None => netlink.delete_fdb(key, ifindex),
+            };
+            if let Err(error) = outcome {
+                return BridgeEvent::Edited(made, Err(error.into()));
+            }
+        }
+        BridgeEvent::Edited(edits.len(), Ok(()))
+    }
+}
+
+impl Worker for BridgeWorker {
+    fn run(&mut self, job: Job) {
+        let Job::Bridge(job) = job else { return };
+        let answer = match job {
+            BridgeJob::Survey { ports } => BridgeEvent::Surveyed(self.survey(ports)),
+            BridgeJob::Edit(edits) => self.edit(&edits),
+            BridgeJob::Refresh(entries) => {
+                // One fails if its port has just gone, and its entry with it.
+                entries
+                    .into_iter()
+                    .for_each(|(key, port)| _ = self.wiring.netlink.refresh_fdb(key, port));
+                BridgeEvent::Refreshed
+            }
+        };
+        self.events.send(answer);
+    }
+
+    fn swap(&mut self, programs: Programs) -> Result<()> {
+        self.programs = programs;
+        self.wiring.swap(&self.programs, self.members.values().flatten())
+    }
+
+    fn outdated_ports(&mut self) -> Result<Vec<String>> {
+        self.wiring.outdated(&self.programs, self.members.values().flatten())
+    }
+
+    fn idle(&mut self) -> (Duration, Option<BorrowedFd<'_>>) {
+        (Duration::from_secs(3600), None)
+    }
+
+    /// Leaves the bridge as it was found.
+    fn stop(&mut self) {
+        self.members.keys().for_each(|&ifindex| self.wiring.detach(ifindex));
+        _ = self.wiring.pins().remove_all();
+    }
+}
+
+/// A bridge's entries, sorted by key. It can take minutes, so it needs a thread of its own.
+pub fn list_bridge(index: u32) -> Result<Vec<FdbEntry>> {
+    let mut entries = match Netlink::open()?.fdb(index) {
+        // The next survey finds the bridge gone.
+        Err(error) if xorfib_net::errno(&error) == Some(libc::ENODEV) => Vec::new(),
+        listed => listed?,
+    };
+    entries.sort_unstable_by_key(|entry| entry.key);
+    Ok(entries)
+}

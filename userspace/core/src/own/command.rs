@@ -1,0 +1,248 @@
+//! Carrying out a command: first what can be taken back, then one write, then the switch.
+
+use std::mem;
+
+use anyhow::{Error, Result, anyhow};
+use tracing::info;
+use xorfib_protocol::{Filter, Hook, Request, State as RowState};
+use xorfib_switch::Millis;
+
+use super::{
+    host::Host,
+    interfaces::{Interfaces, ask, wanted},
+    port_plan::{self, PortPlan},
+    store::Store,
+};
+use crate::{
+    action::OwnJob,
+    authority::{Progress, Work, done},
+    command::plan::Planner,
+    journal::{Edit, Transaction},
+    state::State,
+};
+
+/// The edits that one step makes.
+const PIECE: usize = 1024;
+/// How many edits ahead the table's memory is fetched.
+const PREFETCH: usize = 8;
+
+pub struct Command {
+    stage: Stage,
+    port: Option<PortPlan>,
+    edits: Vec<Edit>,
+    note: Option<String>,
+    /// The port worker's mark, for what the command has asked of it.
+    synced: u64,
+}
+
+/// In order. A command skips those that it has no use for.
+enum Stage {
+    /// Looking up the interface to add, and waiting for flushes up to this mark to free ports.
+    Inspecting {
+        name: String,
+        hook: Option<Hook>,
+        flushed: u64,
+    },
+    /// The programs pass all frames on until the interface has a port number.
+    Attaching,
+    /// Finding the static entries of the port to delete.
+    Selecting(Planner),
+    Planned,
+    Writing,
+    Applying {
+        done: usize,
+        defer: Option<bool>,
+    },
+    /// Until these marks, what the port had learned is still there, and its reports could be taken
+    /// for those of the next port with its number.
+    Draining {
+        flushed: u64,
+        reports: u64,
+    },
+    /// Letting go of the interface after this error.
+    Undoing(Option<Error>),
+}
+
+impl Command {
+    pub fn new(state: &mut State, work: Work) -> Result<Self> {
+        let (mut port, mut edits) = (None, Vec::new());
+        let stage = match work {
+            Work::Edits(planned) => {
+                edits = planned;
+                Stage::Planned
+            }
+            Work::Port(Request::AddPort { name, hook }) => {
+                ask(state, OwnJob::Inspect(name.clone()));
+                Stage::Inspecting { name, hook, flushed: state.switch.flush_mark() }
+            }
+            Work::Port(Request::DeletePort(name)) => {
+                port = Some(PortPlan::Delete(state.ports.find(&name)?));
+                let filter = Filter { port: Some(name), vlan: None, state: Some(RowState::Static) };
+                Stage::Selecting(Planner::flush(state, &filter)?)
+            }
+            Work::Port(request) => {
+                port = Some(port_plan::configure(state, &request)?);
+                Stage::Planned
+            }
+        };
+        Ok(Self { stage, port, edits, note: None, synced: 0 })
+    }
+
+    pub fn poll(
+        &mut self,
+        state: &mut State,
+        store: &mut Store,
+        interfaces: &mut Interfaces,
+        host: &mut Host,
+        now: Millis,
+    ) -> Result<Progress<Option<String>>> {
+        if !interfaces.has_synced(self.synced) {
+            return Ok(Progress::Waiting);
+        }
+        self.stage = match &mut self.stage {
+            Stage::Inspecting { flushed, .. } if !state.switch.has_flushed(*flushed) => {
+                return Ok(Progress::Waiting);
+            }
+            Stage::Inspecting { name, hook, .. } => {
+                let settled = state.is_settled();
+                let Some(answer) = interfaces.inspected.take_if(|_| !matches!(settled, Ok(false)))
+                else {
+                    return Ok(Progress::Waiting);
+                };
+                let (link, addresses) = answer.and_then(|answer| settled.map(|_| answer))?;
+                let plan = port_plan::add(state, name, &link, *hook, host.port)?;
+                self.note = addresses.first().map(|address| {
+                    format!(
+                        "as a port, {name} no longer serves {address}; see fibd --host-interface"
+                    )
+                });
+                let (id, record) = plan.stored();
+                self.synced =
+                    interfaces.assign(state, id, record.and_then(|it| wanted(&it.identity)));
+                self.port = Some(plan);
+                Stage::Attaching
+            }
+            Stage::Attaching => match interfaces.held() {
+                Some(Err(reason)) => {
+                    let error = anyhow!(reason.clone().unwrap_or("the interface has gone".into()));
+                    self.undo(state, interfaces, error)
+                }
+                _ => Stage::Planned,
+            },
+            Stage::Selecting(planner) => {
+                self.edits = done!(planner.poll(state)?);
+                Stage::Planned
+            }
+            Stage::Planned => {
+                let (ports, edits) =
+                    (self.port.iter().map(PortPlan::stored).collect(), mem::take(&mut self.edits));
+                store.commit(Transaction { ports, edits, ..Transaction::default() });
+                Stage::Writing
+            }
+            Stage::Writing => match store.take_committed() {
+                None => return Ok(Progress::Waiting),
+                Some(Err(error)) => {
+                    self.undo(state, interfaces, error.context("nothing was changed"))
+                }
+                Some(Ok(edits)) => {
+                    self.edits = edits;
+                    self.apply_to_port(state, store, interfaces, now);
+                    Stage::Applying { done: 0, defer: None }
+                }
+            },
+            Stage::Applying { done, defer } => {
+                done!(apply(state, &self.edits, done, defer, now));
+                self.edits = Vec::new();
+                host.update(state, now);
+                state.table.end_bulk(&state.switch.fdb);
+                match self.port {
+                    Some(_) => Stage::Draining {
+                        flushed: state.switch.flush_mark(),
+                        reports: state.reports.mark(),
+                    },
+                    None => Stage::Draining { flushed: 0, reports: 0 },
+                }
+            }
+            Stage::Draining { flushed, reports } => {
+                if !state.switch.has_flushed(*flushed) || !state.reports.has_passed(*reports) {
+                    return Ok(Progress::Busy);
+                }
+                if let Some(PortPlan::Delete(id)) = self.port {
+                    state.remove_port(id);
+                    interfaces.release(state, store, now);
+                }
+                store.applied();
+                return Ok(Progress::Done(self.note.take()));
+            }
+            Stage::Undoing(error) => {
+                interfaces.release(state, store, now);
+                return error.take().map_or(Ok(Progress::Done(None)), Err);
+            }
+        };
+        Ok(Progress::Busy)
+    }
+
+    /// Has the port's number want the interface that it wanted before, if any.
+    fn undo(&mut self, state: &mut State, interfaces: &mut Interfaces, error: Error) -> Stage {
+        if let Some(PortPlan::Add { id, .. }) = self.port {
+            let before = state.ports.get(id).and_then(|port| wanted(&port.identity));
+            self.synced = interfaces.assign(state, id, before);
+        }
+        Stage::Undoing(Some(error))
+    }
+
+    fn apply_to_port(
+        &mut self,
+        state: &mut State,
+        store: &mut Store,
+        interfaces: &mut Interfaces,
+        now: Millis,
+    ) {
+        match &self.port {
+            None => {}
+            Some(PortPlan::Add { id, record, evicts }) => {
+                if *evicts {
+                    info!(port = state.ports.name(*id), "forgetting an absent port, to make room");
+                    state.remove_port(*id);
+                }
+                state.put_port(*id, record.clone());
+                interfaces.release(state, store, now);
+            }
+            Some(PortPlan::Configure { id, record }) => {
+                state.set_port(*id, record.settings.clone())
+            }
+            Some(PortPlan::Delete(id)) => {
+                interfaces.report(state, store, *id, Err(None), now);
+                state.ports.entry(*id).live = false;
+                self.synced = interfaces.assign(state, *id, None);
+            }
+        }
+    }
+}
+
+/// Makes the next few edits.
+fn apply(
+    state: &mut State,
+    edits: &[Edit],
+    done: &mut usize,
+    defer: &mut Option<bool>,
+    now: Millis,
+) -> Progress<()> {
+    *defer = defer.or_else(|| state.table.begin_bulk(&mut state.switch.fdb, edits.len()));
+    let Some(defer) = *defer else { return Progress::Waiting };
+    let piece = &edits[*done..edits.len().min(*done + PIECE)];
+    let switch = &mut state.switch;
+    switch.defer(defer);
+    for (index, &(key, entry)) in piece.iter().enumerate() {
+        if let Some(&(later, _)) = piece.get(index + PREFETCH) {
+            switch.fdb.prefetch(later);
+        }
+        match entry {
+            Some((port, kind)) => switch.set(key, port, kind, now),
+            None => switch.remove(key),
+        }
+    }
+    switch.defer(false);
+    *done += piece.len();
+    if *done < edits.len() { Progress::Busy } else { Progress::Done(()) }
+}

@@ -1,0 +1,103 @@
+//! Which ports a starting agent has, from the store, the configuration and the interfaces.
+
+use std::collections::HashSet;
+
+use anyhow::{Context, Result, bail};
+use tracing::warn;
+use xorfib_layout::PortId;
+use xorfib_net::Link;
+
+use crate::{
+    ports::too_many,
+    record::{Declaration, Identity, PortRecord},
+};
+
+#[derive(Clone)]
+pub struct StartingPort {
+    pub id: PortId,
+    /// Its number in the store, which is another only if cells have become too narrow for that.
+    pub stored_as: Option<PortId>,
+    pub record: PortRecord,
+    pub link: Option<Link>,
+    /// Whether this start's configuration names it.
+    pub declared: bool,
+}
+
+/// `links` are the interfaces that have a stored port's index or name, or a declared name.
+/// `is_attached` tells whether an interface still runs this switch's programs.
+pub fn reconcile_ports(
+    stored: Vec<(PortId, PortRecord)>,
+    declared: &[Declaration],
+    links: &[Link],
+    is_attached: impl Fn(&Link) -> bool,
+    cell_bits: u32,
+) -> Result<Vec<StartingPort>> {
+    let named = |name: &str| links.iter().find(|link| link.is_called(name));
+    let mut ports: Vec<_> = (stored.into_iter())
+        .map(|(id, record)| {
+            let same = links.iter().find(|link| link.index == record.identity.ifindex);
+            let link = same.filter(|link| is_attached(link)).cloned();
+            StartingPort { id, stored_as: Some(id), record, link, declared: false }
+        })
+        .collect();
+    let mut taken: HashSet<_> =
+        ports.iter().filter_map(|port| Some(port.link.as_ref()?.index)).collect();
+    for port in ports.iter_mut().filter(|port| port.link.is_none()) {
+        let Identity { name, added_as, .. } = &port.record.identity;
+        let mut candidates = [name, added_as].into_iter().filter_map(|name| named(name));
+        port.link = candidates.find(|link| taken.insert(link.index)).cloned();
+    }
+
+    for declaration in declared {
+        let (name, link) = (&declaration.name, named(&declaration.name));
+        let found = ports.iter().position(|port| match (link, &port.link) {
+            (Some(link), own) => own.as_ref().is_some_and(|own| own.index == link.index),
+            (None, _) => port.record.identity.is_called(name),
+        });
+        let index = match (found, link) {
+            (Some(index), _) => index,
+            (None, None) => {
+                bail!("port {}: no such interface; `ip link` lists them", name.escape_debug())
+            }
+            (None, Some(link)) => {
+                let record = PortRecord::new(name, None);
+                let (id, link) = (PortId(u16::MAX), Some(link.clone()));
+                ports.push(StartingPort { id, stored_as: None, record, link, declared: false });
+                ports.len() - 1
+            }
+        };
+        // The first mention of an interface counts, so `--port` adds nothing to a `[[port]]`.
+        if !std::mem::replace(&mut ports[index].declared, true) {
+            ports[index].record.declare(declaration);
+        }
+    }
+
+    for port in &mut ports {
+        let identity = &mut port.record.identity;
+        if !declared.is_empty() && !port.declared && identity.declared.is_some() && !identity.parked
+        {
+            warn!(
+                port = identity.name,
+                "no longer configured, so parked; `fibctl port del` forgets it"
+            );
+            identity.parked = true;
+        }
+        port.link.take_if(|_| identity.parked);
+        if let Some(link) = &port.link {
+            (identity.name, identity.ifindex) = (link.name.clone(), link.index);
+        }
+    }
+    number(&mut ports, cell_bits)?;
+    Ok(ports)
+}
+
+/// Gives every port a number that cells of `bits` bits can name, keeping those that it can.
+fn number(ports: &mut [StartingPort], bits: u32) -> Result<()> {
+    let (limit, count) = (PortId::limit(bits), ports.len());
+    let used: HashSet<_> = ports.iter().map(|port| port.id).collect();
+    let mut free = (0..limit as u16).map(PortId).filter(|id| !used.contains(id));
+    for port in ports.iter_mut().filter(|port| port.id.index() >= limit) {
+        port.id = free.next().with_context(|| format!("{count} ports: {}", too_many(bits)))?;
+    }
+    Ok(())
+}

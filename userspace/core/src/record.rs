@@ -1,0 +1,239 @@
+//! A port as the configuration declares it and as the store keeps it, and how the two combine.
+
+use std::{convert::Infallible, str::FromStr};
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
+use xorfib_protocol::Hook;
+use xorfib_switch::{PortSettings, VlanRange, Vlans};
+
+use crate::parsed::Parsed;
+
+/// A `--port` option or a `[[port]]` table. What it leaves out is the default.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub struct Declaration {
+    pub name: String,
+    pub hook: Option<Hook>,
+    learning: Option<bool>,
+    flood: Option<bool>,
+    isolated: Option<bool>,
+    max_learned: Option<u32>,
+    #[serde(default, deserialize_with = "one_vlan", skip_serializing_if = "Option::is_none")]
+    pvid: Option<Range>,
+    untagged: Option<Vec<Range>>,
+    tagged: Option<Vec<Range>>,
+}
+
+impl FromStr for Declaration {
+    type Err = Infallible;
+
+    fn from_str(name: &str) -> Result<Self, Infallible> {
+        Ok(Self::named(name, None))
+    }
+}
+
+impl Declaration {
+    pub fn named(name: &str, hook: Option<Hook>) -> Self {
+        Self { name: name.to_owned(), hook, ..Self::default() }
+    }
+
+    pub fn has_vlans(&self) -> bool {
+        self.pvid.is_some() || self.untagged.is_some() || self.tagged.is_some()
+    }
+
+    /// A port that says nothing of its PVID or untagged VLANs is in VLAN 1 too, as any new port.
+    /// A PVID that is in neither list leaves untagged.
+    fn settings(&self) -> PortSettings {
+        let default = PortSettings::default();
+        let plain = self.pvid.is_none() && self.untagged.is_none();
+        let mut vlans = if plain { Vlans::initial() } else { Vlans::NONE };
+        for (ranges, untagged) in [(&self.tagged, false), (&self.untagged, true)] {
+            for vlan in ranges.iter().flatten().flat_map(|range| range.0.iter()) {
+                vlans.add(vlan, false, untagged);
+            }
+        }
+        if let Some(Range(VlanRange { first: pvid, .. })) = self.pvid {
+            vlans.add(pvid, true, vlans.is_untagged(pvid) || !vlans.members().contains(pvid));
+        }
+        PortSettings {
+            learning: self.learning.unwrap_or(default.learning),
+            flood: self.flood.unwrap_or(default.flood),
+            isolated: self.isolated.unwrap_or(default.isolated),
+            max_learned: self.max_learned.unwrap_or(default.max_learned),
+            vlans,
+        }
+    }
+
+    /// The declaration that gives exactly these settings.
+    fn of(name: &str, hook: Option<Hook>, settings: &PortSettings) -> Self {
+        let vlans = &settings.vlans;
+        let (untagged, tagged) =
+            vlans.ranges().into_iter().map(Range).partition(|run| vlans.is_untagged(run.0.first));
+        Self {
+            learning: Some(settings.learning),
+            flood: Some(settings.flood),
+            isolated: Some(settings.isolated),
+            max_learned: Some(settings.max_learned),
+            pvid: vlans.pvid().map(|vlan| Range(VlanRange { first: vlan, last: vlan })),
+            untagged: Some(untagged),
+            tagged: Some(tagged),
+            ..Self::named(name, hook)
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Range(VlanRange);
+
+impl<'de> Deserialize<'de> for Range {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Parsed::deserialize(deserializer).map(|parsed| Self(parsed.0))
+    }
+}
+
+impl Serialize for Range {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(&self.0)
+    }
+}
+
+fn one_vlan<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Range>, D::Error> {
+    let range = Range::deserialize(deserializer)?;
+    let single = range.0.first == range.0.last;
+    single.then_some(Some(range)).ok_or(D::Error::custom("a pvid is one VLAN, not a range"))
+}
+
+/// Which interface a port is, and how it came to be one.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Identity {
+    /// Its interface's latest name.
+    pub name: String,
+    /// The name that it was added under, by which a recreated interface is known too.
+    pub added_as: String,
+    /// Its interface's latest index, by which one that was renamed with no agent is found.
+    pub ifindex: u32,
+    pub hook: Option<Hook>,
+    /// What the configuration last said of it; `None` if it was added at run time.
+    pub declared: Option<Declaration>,
+    /// Out of use, with its static entries and settings kept.
+    pub parked: bool,
+}
+
+impl Identity {
+    pub fn new(name: &str, hook: Option<Hook>) -> Self {
+        Self { name: name.to_owned(), added_as: name.to_owned(), hook, ..Self::default() }
+    }
+
+    pub fn is_called(&self, name: &str) -> bool {
+        self.name == name || self.added_as == name
+    }
+}
+
+/// All that is stored of a port.
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(from = "Stored", into = "Stored")]
+pub struct PortRecord {
+    pub identity: Identity,
+    pub settings: PortSettings,
+}
+
+impl PortRecord {
+    /// A new port, with the default settings.
+    pub fn new(name: &str, hook: Option<Hook>) -> Self {
+        Self { identity: Identity::new(name, hook), settings: PortSettings::default() }
+    }
+
+    /// Whether the two differ at most in their interface's latest name and index.
+    pub fn is_set_up_as(&self, other: &Self) -> bool {
+        let Identity { name, ifindex, .. } = other.identity.clone();
+        self.settings == other.settings
+            && Identity { name, ifindex, ..self.identity.clone() } == other.identity
+    }
+
+    /// Takes over what has been edited since the last start, and leaves run-time changes otherwise.
+    pub fn declare(&mut self, new: &Declaration) {
+        fn merge<T: PartialEq>(value: &mut T, old: T, new: T) {
+            if old != new {
+                *value = new;
+            }
+        }
+        let old = self.identity.declared.replace(new.clone()).unwrap_or_default();
+        let (was, is, settings) = (old.settings(), new.settings(), &mut self.settings);
+        merge(&mut self.identity.hook, old.hook, new.hook);
+        merge(&mut settings.learning, was.learning, is.learning);
+        merge(&mut settings.flood, was.flood, is.flood);
+        merge(&mut settings.isolated, was.isolated, is.isolated);
+        merge(&mut settings.max_learned, was.max_learned, is.max_learned);
+        merge(&mut settings.vlans, was.vlans, is.vlans);
+        self.identity.added_as.clone_from(&new.name);
+        self.identity.parked = false;
+    }
+}
+
+/// A [`PortRecord`] in version 1 of the store.
+#[derive(Deserialize, Serialize)]
+struct Stored {
+    current: Declaration,
+    declared: Option<Declaration>,
+    added_as: String,
+    ifindex: u32,
+    parked: bool,
+}
+
+impl From<PortRecord> for Stored {
+    fn from(record: PortRecord) -> Self {
+        let Identity { name, added_as, ifindex, hook, declared, parked } = record.identity;
+        let current = Declaration::of(&name, hook, &record.settings);
+        Self { current, declared, added_as, ifindex, parked }
+    }
+}
+
+impl From<Stored> for PortRecord {
+    fn from(Stored { current, declared, added_as, ifindex, parked }: Stored) -> Self {
+        let settings = current.settings();
+        let Declaration { name, hook, .. } = current;
+        Self { identity: Identity { name, added_as, ifindex, hook, declared, parked }, settings }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use xorfib_layout::Vlan;
+
+    use super::*;
+
+    fn record() -> PortRecord {
+        PortRecord::new("p1", None)
+    }
+
+    fn declaration(text: &str) -> Declaration {
+        toml::from_str(&format!("name = 'p1'\n{text}")).unwrap()
+    }
+
+    #[test]
+    fn an_edit_wins_over_a_run_time_change_and_an_unchanged_line_does_not() {
+        let mut port = record();
+        port.declare(&declaration("flood = false\nmax-learned = 5"));
+        (port.settings.flood, port.settings.max_learned) = (true, 6);
+        port.declare(&declaration("flood = false\nmax-learned = 7"));
+        assert_eq!((port.settings.flood, port.settings.max_learned), (true, 7));
+        port.declare(&declaration(""));
+        assert_eq!(port.settings, PortSettings::default());
+    }
+
+    #[test]
+    fn any_vlans_come_back_from_the_store() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for changes in 0..200 {
+            let mut port = record();
+            port.declare(&declaration("pvid = 3\ntagged = [3, '5-7']"));
+            for _ in 0..changes % 20 {
+                let vlan = Vlan::new(random.u16(1..9)).unwrap();
+                port.settings.vlans.add(vlan, random.u8(..4) == 0, random.bool());
+                port.settings.vlans.remove(Vlan::new(random.u16(1..9)).unwrap());
+            }
+            let text = serde_json::to_string(&port).unwrap();
+            assert_eq!(serde_json::from_str::<PortRecord>(&text).unwrap(), port, "{text}");
+        }
+    }
+}

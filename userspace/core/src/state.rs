@@ -1,0 +1,101 @@
+//! The switch as the core knows it, whoever owns its ports.
+
+use anyhow::Result;
+use xorfib_layout::{Geometry, MAX_PATCH_CELLS, PortId};
+use xorfib_switch::{Change, Millis, PortSettings, Snapshot, Switch};
+
+use crate::{
+    action::{Action, PortConfig},
+    intake::Intake,
+    ports::Ports,
+    rebuild::{self, Rebuilder},
+    record::PortRecord,
+    sizing::Sizing,
+};
+
+pub struct State {
+    pub switch: Switch,
+    pub ports: Ports,
+    pub table: Rebuilder,
+    /// How far the data path's reports have been read.
+    pub(crate) reports: Intake,
+    pub(crate) actions: Vec<Action>,
+}
+
+impl State {
+    /// Builds a first table of the switch's entries, under a secret `seed`. The driver loads its
+    /// cells.
+    pub fn new(mut switch: Switch, sizing: Sizing, seed: u64) -> Result<(Self, Geometry, Vec<u8>)> {
+        let (fdb, mut snapshot) = (&mut switch.fdb, Snapshot::default());
+        while fdb.copy(&mut snapshot) {}
+        let config = sizing.config(sizing.snug(fdb.len()).max(fdb.len())).seed(seed);
+        let (generation, cells) = snapshot.build(config, MAX_PATCH_CELLS)?;
+        let geometry = generation.geometry();
+        fdb.stage(generation);
+        fdb.replay();
+        fdb.end_rebuild();
+        let state = Self {
+            switch,
+            ports: Ports::default(),
+            table: Rebuilder::new(sizing),
+            reports: Intake::default(),
+            actions: Vec::new(),
+        };
+        Ok((state, geometry, cells))
+    }
+
+    /// See [`Rebuilder::is_settled`].
+    pub fn is_settled(&self) -> Result<bool> {
+        self.table.is_settled(&self.switch.fdb)
+    }
+
+    /// Adds a port with no interface yet, or replaces what is set for one.
+    pub(crate) fn put_port(&mut self, id: PortId, record: PortRecord) {
+        let port = self.ports.entry(id);
+        (port.live, port.identity) = (!record.identity.parked, record.identity);
+        self.switch.set_port(id, record.settings);
+    }
+
+    pub(crate) fn set_port(&mut self, id: PortId, settings: PortSettings) {
+        self.ports.changed.insert(id);
+        self.switch.set_port(id, settings);
+    }
+
+    pub fn port_record(&self, id: PortId) -> Option<PortRecord> {
+        let identity = self.ports.get(id)?.identity.clone();
+        Some(PortRecord { identity, settings: self.switch.port(id)?.settings.clone() })
+    }
+
+    /// Removes a port that has neither an interface nor entries.
+    pub(crate) fn remove_port(&mut self, id: PortId) {
+        self.ports.remove(id);
+        self.switch.remove_port(id);
+        self.actions.push(Action::RetireCounters(id));
+    }
+
+    /// Turns all that has changed into actions for the back ends, and gives the entries' changes.
+    pub(crate) fn publish(&mut self, now: Millis) -> Vec<Change> {
+        // Ports go first: one must be live before a code names it, and dead before its codes go.
+        self.ports.changed.extend(self.switch.take_changed_ports());
+        for id in std::mem::take(&mut self.ports.changed) {
+            self.actions.push(Action::Port(id, self.port_config(id).map(Box::new)));
+        }
+        rebuild::patch(&mut self.switch.fdb, &mut self.actions);
+        let changes = self.switch.take_changes();
+        if !changes.is_empty() {
+            self.table.note(&self.switch.fdb, changes.len(), now);
+        }
+        changes
+    }
+
+    fn port_config(&self, id: PortId) -> Option<PortConfig> {
+        let port = self.ports.get(id)?;
+        Some(PortConfig {
+            name: port.identity.name.clone(),
+            settings: self.switch.port(id)?.settings.clone(),
+            interface: port.interface.clone(),
+            live: port.live,
+            full: self.switch.is_full(id),
+        })
+    }
+}
