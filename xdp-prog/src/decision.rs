@@ -79,8 +79,6 @@ pub trait Hook {
     fn discard(&self) -> u32;
     /// A frame to the spanning tree's address, on a switch that runs one.
     fn bpdu(&self, from: PortId) -> u32;
-    /// Whether a VLAN device on the port may be waiting for the frame.
-    fn is_for_vlan_device(&self, from: PortId) -> bool;
     /// See [`crate::discovery`].
     fn is_discovery(&self) -> bool;
 
@@ -101,13 +99,6 @@ pub fn decide<F: Fib>(hook: &impl Hook, frame: &Frame) -> u32 {
     let from = ports::get(frame.from);
     if ports::bridged() && (!from.is(Port::LIVE) || !ports::leased() || hook.is_discovery()) {
         return hook.pass(frame.from);
-    }
-    // The kernel serves VLAN devices before a bridge: __netif_receive_skb_core().
-    if from.is(Port::VLAN_DEVICES) {
-        core::hint::cold_path();
-        if hook.is_for_vlan_device(frame.from) {
-            return hook.pass(frame.from);
-        }
     }
     if !frame.source.is_host() {
         return hook.refuse(frame.from, Counter::BadSource);

@@ -46,13 +46,6 @@ pub fn device(map: u64, id: PortId) -> Option<u32> {
         .copied()
 }
 
-#[inline(always)]
-pub fn has_vlan_device(id: PortId, protocol: u16, vid: u16) -> bool {
-    let key = xorfib_abi::vlan_device(id, protocol, vid);
-    // SAFETY: the slot is a hash map with such keys.
-    !unsafe { bpf_map_lookup_elem(slot!(VlanDevices) as _, (&raw const key).cast()) }.is_null()
-}
-
 /// The number of the port that an interface is. One that has moved to another namespace keeps its
 /// programs and often its index, but not its entry in the map of `devices`.
 #[inline(always)]

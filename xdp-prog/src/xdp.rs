@@ -14,7 +14,7 @@ use crate::{
     memory::slot,
     ports::{self, Counters},
     table::Fib,
-    tag::{DOT1AD, DOT1Q, Tag},
+    tag::{DOT1Q, Tag},
     trace,
 };
 
@@ -95,17 +95,6 @@ impl Hook for Xdp<'_> {
     #[inline(always)]
     fn bpdu(&self, _: PortId) -> u32 {
         XDP_PASS
-    }
-
-    #[inline(always)]
-    fn is_for_vlan_device(&self, from: PortId) -> bool {
-        let data = self.ctx.data();
-        if data + ETHERNET_HEADER + Tag::LEN > self.ctx.data_end() {
-            return false;
-        }
-        // SAFETY: a tag's room is within the frame.
-        let (protocol, tag) = unsafe { (read(data + 12), Tag::new(read(data + 14))) };
-        matches!(protocol, DOT1Q | DOT1AD) && ports::has_vlan_device(from, protocol, tag.vid())
     }
 
     #[inline(always)]

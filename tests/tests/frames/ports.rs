@@ -1,8 +1,9 @@
 //! Ports' settings, and what else the host does with their interfaces.
 
-use xorfib_abi::{Counter::*, Port, query};
+use aya::programs::{TestRun, TestRunOptions};
+use xorfib_abi::{Counter::*, Port, SHIM_BIT, query};
 use xorfib_layout::{Mac, PortId};
-use xorfib_testbed::{Frame, Namespace, wait_for, with_tag};
+use xorfib_testbed::{Frame, Namespace, wait_for};
 
 use crate::fixture::*;
 
@@ -65,24 +66,27 @@ fn large_and_small_frames_of_a_flow_take_one_path() {
 }
 
 #[test]
-fn a_vlan_device_on_a_port_gets_its_frames() {
+fn a_frame_from_a_shim_is_its_ports() {
     let Some(fixture) = Fixture::new(false, 32) else { return };
-    fixture.maps.set_vlan_devices(PortId(1), &[(0x8100, 6)]).unwrap();
-    fixture.maps.set_vlan_devices(PortId(0), &[(0x8100, 5), (0x8100, 8)]).unwrap();
-    fixture.maps.set_vlan_devices(PortId(0), &[(0x8100, 5), (0x88a8, 7)]).unwrap();
-    fixture.change(0, Port::VLAN_DEVICES, 0);
-    for (protocol, tag, verdict) in [
-        (0x8100, 5, XDP_PASS),
-        (0x8100, 0xa005, XDP_PASS),
-        (0x88a8, 7, XDP_PASS),
-        (0x88a8, 5, XDP_REDIRECT),
-        (0x8100, 6, XDP_REDIRECT),
-        (0x8100, 8, XDP_REDIRECT),
-    ] {
-        let frame = with_tag(&to(host(1)).build(), protocol, tag);
-        assert_eq!(fixture.run(true, &frame).0, verdict, "{protocol:x} {tag:x}");
-    }
-    fixture.expect("untagged", to(host(1)), Fate::forwarded(1));
+    let arrive_above = |name: &str| {
+        let shim = fixture.namespace.link(name).unwrap().index | SHIM_BIT;
+        let mut add = fixture.namespace.command("ip");
+        add.args(format!("link add shim-{name} index {shim} type bridge").split(' '));
+        assert!(add.status().unwrap().success());
+        // The fields of `struct __sk_buff` up to `ifindex`.
+        let context = [&[0; 40][..], &shim.to_ne_bytes()].concat();
+        let frame = Frame::new(host(1), host(2)).build();
+        let options = TestRunOptions {
+            data_in: Some(&frame),
+            ctx_in: Some(&context),
+            ..TestRunOptions::new()
+        };
+        let run = || anyhow::Ok(fixture.table.tc()?.test_run(options)?);
+        fixture.namespace.run(run).unwrap().return_value
+    };
+    assert_eq!(["p2", "h2"].map(arrive_above), [TC_REDIRECT, TC_PASS]);
+    let counters = fixture.maps.counters(PortId(2));
+    assert_eq!([Forwarded, Reported].map(|kind| counters.get(kind)), [1, 0]);
 }
 
 /// Port 0 is tied to another namespace's loopback, which goes. The frames' one has its index.

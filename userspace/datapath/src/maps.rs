@@ -1,18 +1,17 @@
 //! The maps that describe ports, count frames and carry reports.
 
 use std::{
-    collections::BTreeSet,
     os::fd::{AsFd, BorrowedFd},
     sync::atomic::Ordering::{Relaxed, Release},
 };
 
 use anyhow::{Context, Result};
-use aya::maps::{DevMap, HashMap, Map, MapData, RingBuf};
+use aya::maps::{DevMap, Map, MapData, RingBuf};
 use aya_obj::{
-    generated::bpf_map_type::{BPF_MAP_TYPE_DEVMAP, BPF_MAP_TYPE_HASH, BPF_MAP_TYPE_RINGBUF},
+    generated::bpf_map_type::{BPF_MAP_TYPE_DEVMAP, BPF_MAP_TYPE_RINGBUF},
     maps::bpf_map_def,
 };
-use xorfib_abi::{Counter, Membership, Port, Report, Slot, state, state::Ingress, vlan_device};
+use xorfib_abi::{Counter, Membership, Port, Report, Slot, state, state::Ingress};
 use xorfib_layout::{Key, MAX_PORTS, PortId};
 
 use crate::{
@@ -22,9 +21,6 @@ use crate::{
     slots::Value,
 };
 
-/// How many VLAN devices all ports together may have.
-const MAX_VLAN_DEVICES: u32 = 4096;
-const BPF_F_NO_PREALLOC: u32 = 1;
 /// Spanning tree, pause frames and LACP: the bridge's `BR_GROUPFWD_RESTRICTED`.
 const RESTRICTED_GROUPS: u16 = 0b111;
 
@@ -49,7 +45,6 @@ pub struct Maps {
     reports: MapData,
     /// For XDP and for tc.
     devices: [MapData; 2],
-    vlan_devices: MapData,
 }
 
 impl Maps {
@@ -59,13 +54,6 @@ impl Maps {
         let ring = bpf_map_def { max_entries: Report::RING_BYTES, ..Default::default() };
         let max_entries = MAX_PORTS as u32;
         let devices = bpf_map_def { key_size: 4, value_size: 8, max_entries, ..Default::default() };
-        let vlan_devices = bpf_map_def {
-            key_size: 8,
-            value_size: 1,
-            max_entries: MAX_VLAN_DEVICES,
-            map_flags: BPF_F_NO_PREALLOC,
-            ..Default::default()
-        };
         Ok(Self {
             mode,
             state: SharedArray::new("xorfib_state", state::WORDS)?,
@@ -76,7 +64,6 @@ impl Maps {
                 create("xorfib_xdp_devs", BPF_MAP_TYPE_DEVMAP, devices)?,
                 create("xorfib_tc_devs", BPF_MAP_TYPE_DEVMAP, devices)?,
             ],
-            vlan_devices: create("xorfib_uppers", BPF_MAP_TYPE_HASH, vlan_devices)?,
         })
     }
 
@@ -108,7 +95,6 @@ impl Maps {
             let word = &self.state.words()[Ingress::word(ifindex, probe)];
             let _ = word.compare_exchange(Ingress::new(ifindex, id).0, 0, Release, Relaxed);
         }
-        self.set_vlan_devices(id, &[])?;
         // Index zero empties the entry: __dev_map_update_elem() in kernel/bpf/devmap.c.
         self.set_device(id, 0)
     }
@@ -137,23 +123,6 @@ impl Maps {
     /// Bounds the frames a second that are flooded from the port. Zero is no limit.
     pub fn set_storm_limit(&self, id: PortId, frames: u32) {
         self.state.words()[state::STORM_LIMITS + id.index()].store(frames.into(), Release);
-    }
-
-    /// Sets the outer tags, as protocol and VLAN ID, whose frames are the host's if the port has
-    /// [`Port::VLAN_DEVICES`].
-    pub fn set_vlan_devices(&self, id: PortId, tags: &[(u16, u16)]) -> Result<()> {
-        let mut map =
-            HashMap::<_, u64, u8>::try_from(Map::HashMap(duplicate(&self.vlan_devices)?))?;
-        let mut new: BTreeSet<_> =
-            tags.iter().map(|&(protocol, vid)| vlan_device(id, protocol, vid)).collect();
-        let of_port = vlan_device(id, 0, 0)..=vlan_device(id, u16::MAX, u16::MAX);
-        for key in map.keys().collect::<Result<Vec<_>, _>>()? {
-            if of_port.contains(&key) && !new.remove(&key) {
-                map.remove(&key)?;
-            }
-        }
-        let added = new.into_iter().try_for_each(|key| map.insert(key, 1, 0));
-        added.with_context(|| format!("the ports may have {MAX_VLAN_DEVICES} VLAN devices in all"))
     }
 
     /// Sets the port's part in every VLAN. It does nothing on a VLAN-unaware switch.
@@ -187,7 +156,7 @@ impl Maps {
         self.counters.departed(counter)
     }
 
-    pub(crate) fn named(&self) -> [(&'static str, &MapData); 7] {
+    pub(crate) fn named(&self) -> [(&'static str, &MapData); 6] {
         [
             ("state", self.state.data()),
             ("vlans", self.vlans.data()),
@@ -195,7 +164,6 @@ impl Maps {
             ("reports", &self.reports),
             ("xdp_devices", &self.devices[0]),
             ("tc_devices", &self.devices[1]),
-            ("vlan_devices", &self.vlan_devices),
         ]
     }
 
@@ -204,7 +172,7 @@ impl Maps {
         self.named().into_iter().map(|(_, map)| crate::map_bytes(map.fd())).sum()
     }
 
-    pub(crate) fn slots(&self) -> [(Slot, Value<'_>); 14] {
+    pub(crate) fn slots(&self) -> [(Slot, Value<'_>); 13] {
         // With no spanning tree of its own, a bridge floods other bridges' BPDUs.
         let groups = self.mode.group_fwd_mask & !RESTRICTED_GROUPS | u16::from(!self.mode.stp);
         [
@@ -219,7 +187,6 @@ impl Maps {
             (Slot::Reports, Value::Map(&self.reports)),
             (Slot::XdpDevices, Value::Map(&self.devices[0])),
             (Slot::TcDevices, Value::Map(&self.devices[1])),
-            (Slot::VlanDevices, Value::Map(&self.vlan_devices)),
             (Slot::Stp, Value::Number(self.mode.stp.into())),
             (Slot::GroupMask, Value::Number(groups.into())),
         ]

@@ -13,8 +13,12 @@ mod slot;
 pub mod state;
 
 pub use counter::Counter;
-pub use port::{Membership, Port, vlan_device};
+pub use port::{Membership, Port};
 pub use slot::Slot;
+
+/// The bit that a shim's interface index has beyond its port's. A shim is a Linux bridge with that
+/// one port, and the tc program takes the frames that come up through it for the port's.
+pub const SHIM_BIT: u32 = 1 << 30;
 
 /// A source that the agent should hear about: new, moved or probed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -32,8 +32,6 @@ impl Port {
     pub const BLOCKED: u16 = 1 << 11;
     /// While no agent runs, a BPDU makes it `BLOCKED`.
     pub const BPDU_GUARD: u16 = 1 << 12;
-    /// Some of its tagged frames are the host's: see [`vlan_device`].
-    pub const VLAN_DEVICES: u16 = 1 << 13;
 
     /// `pvid` is zero for none.
     pub const fn new(flags: u16, pvid: u16, mtu: u32) -> Self {
@@ -56,12 +54,6 @@ impl Port {
     pub const fn fits(self, frame_len: u64) -> bool {
         frame_len <= self.0 >> 32
     }
-}
-
-/// The key that a VLAN device on a port has in the map of such devices.
-#[inline(always)]
-pub const fn vlan_device(port: PortId, protocol: u16, vid: u16) -> u64 {
-    (port.0 as u64) << 32 | (protocol as u64) << 16 | vid as u64
 }
 
 /// A port's part in one VLAN: two bits of the VLAN map.

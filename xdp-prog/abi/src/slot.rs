@@ -40,8 +40,6 @@ pub enum Slot {
     XdpDevices,
     /// The same for tc. Programs of two types cannot share one: `bpf_prog_map_compatible()`.
     TcDevices,
-    /// The set of [`crate::vlan_device`] keys.
-    VlanDevices,
     /// Whether the agent runs a spanning tree.
     Stp,
     /// A bit for each of the addresses 01:80:c2:00:00:0x that floods instead of ending here.

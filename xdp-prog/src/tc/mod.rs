@@ -6,7 +6,7 @@ mod skb;
 
 use aya_ebpf::programs::TcContext;
 use skb::{DROP, PASS, Skb, Tagging};
-use xorfib_abi::{Counter, Port, query};
+use xorfib_abi::{Counter, Port, SHIM_BIT, query};
 use xorfib_layout::{Key, PortId};
 
 use crate::{
@@ -14,7 +14,6 @@ use crate::{
     memory::slot,
     ports::{self, Counters},
     table::{Fib, XorTable},
-    tag::Tag,
     trace,
 };
 
@@ -22,7 +21,11 @@ use crate::{
 pub fn run(ctx: &TcContext) -> i32 {
     let skb = Skb(ctx.skb.skb);
     let ifindex = skb.fields().ifindex;
-    let Some(from) = ports::find(slot!(TcDevices), ifindex) else {
+    let from = match ports::find(slot!(TcDevices), ifindex) {
+        None if ifindex & SHIM_BIT != 0 => ports::find(slot!(TcDevices), ifindex ^ SHIM_BIT),
+        found => found,
+    };
+    let Some(from) = from else {
         if ifindex == query::IFINDEX {
             answer(skb);
         }
@@ -83,13 +86,6 @@ impl Hook for Skb {
     #[inline(always)]
     fn bpdu(&self, from: PortId) -> u32 {
         bpdu::receive(*self, from.0.into())
-    }
-
-    #[inline(always)]
-    fn is_for_vlan_device(&self, from: PortId) -> bool {
-        let skb = self.fields();
-        let (protocol, tag) = (u16::from_be(skb.vlan_proto as u16), Tag::new(skb.vlan_tci as u16));
-        skb.vlan_present != 0 && ports::has_vlan_device(from, protocol, tag.vid())
     }
 
     #[inline(always)]
