@@ -65,11 +65,6 @@ impl Exit {
     }
 }
 
-#[inline(always)]
-pub fn is_blocked(port: Port) -> bool {
-    ports::stp() && port.is(Port::BLOCKED)
-}
-
 /// How a hook carries out the decision. Each method returns the program's verdict.
 pub trait Hook {
     fn forward(&self, frame: &Frame, from: Port, to: Exit, vid: u16) -> u32;
@@ -132,7 +127,7 @@ pub fn decide<F: Fib>(hook: &impl Hook, frame: &Frame) -> u32 {
         }
     }
 
-    if is_blocked(from) {
+    if from.is(Port::BLOCKED) {
         return turn_away(hook, frame, Counter::Blocked);
     }
     if frame.destination.is_multicast() {
@@ -145,7 +140,7 @@ pub fn decide<F: Fib>(hook: &impl Hook, frame: &Frame) -> u32 {
             hook.refuse(frame.from, Counter::Filtered)
         }
         Some(to) if to.is_isolated_from(from) => hook.refuse(frame.from, Counter::Isolated),
-        Some(to) if is_blocked(to.port) => hook.refuse(frame.from, Counter::Blocked),
+        Some(to) if to.port.is(Port::BLOCKED) => hook.refuse(frame.from, Counter::Blocked),
         Some(to) => hook.forward(frame, from, to, vid),
     }
 }

@@ -2,7 +2,8 @@
 
 use std::{thread, time::Instant};
 
-use xorfib_abi::{Counter, Counter::*, Port};
+use aya::programs::{TestRun, TestRunOptions};
+use xorfib_abi::{BPDU_MARK, Counter, Counter::*, Port};
 use xorfib_datapath::Mode;
 use xorfib_layout::{Mac, PortId};
 use xorfib_testbed::{Frame, wait_for};
@@ -16,8 +17,11 @@ fn with_stp(agent_runs: bool) -> Option<Fixture> {
 }
 
 #[test]
-fn nothing_crosses_a_blocked_port() {
-    let Some(fixture) = with_stp(true) else { return };
+fn nothing_crosses_a_blocked_port_with_or_without_spanning_tree() {
+    [with_stp(true), Fixture::new(false, 32)].into_iter().flatten().for_each(block_ports);
+}
+
+fn block_ports(fixture: Fixture) {
     let blocked = || Fate::dropped(Blocked);
     fixture.change(1, Port::BLOCKED, 0);
     fixture.expect("to it", to(host(1)), blocked());
@@ -43,6 +47,23 @@ fn bpdus_reach_the_agent_from_any_port_and_teach_nothing() {
         fixture.change(0, flag, 0);
         fixture.expect(&format!("{flag:x}"), Frame::new(reserved(0), host(9)), Fate::passed());
     }
+}
+
+#[test]
+fn only_bpdus_get_the_agents_mark() {
+    let Some(fixture) = with_stp(true) else { return };
+    let mark = |last| {
+        // `mark` is the third field of `struct __sk_buff`.
+        let (frame, mut context) = (to(reserved(last)).build(), [0; 256]);
+        let options = TestRunOptions {
+            data_in: Some(&frame),
+            ctx_out: Some(&mut context),
+            ..TestRunOptions::new()
+        };
+        fixture.namespace.run(|| anyhow::Ok(fixture.table.tc()?.test_run(options)?)).unwrap();
+        u32::from_ne_bytes(context.as_chunks().0[2])
+    };
+    assert_eq!([0, 0xe].map(mark), [BPDU_MARK, 0]);
 }
 
 #[test]

@@ -30,7 +30,7 @@ pub struct Mode {
     pub vlan_aware: bool,
     pub bridged: bool,
     pub trace: bool,
-    /// Whether the agent runs a spanning tree, so that port states count and BPDUs are its own.
+    /// Whether the agent runs a spanning tree, so that BPDUs are its own.
     pub stp: bool,
     /// A bit for each of the addresses 01:80:c2:00:00:03 to 0f that is to flood.
     pub group_fwd_mask: u16,

@@ -38,7 +38,7 @@ pub enum Counter {
     Storm,
     /// From a source that has no entry on this locked port.
     Locked,
-    /// From or to a port that spanning tree blocks.
+    /// From or to a port that spanning tree blocks, or that is dormant.
     Blocked,
     /// BPDUs over the port's limit.
     ExcessBpdus,

@@ -20,6 +20,9 @@ pub use slot::Slot;
 /// one port, and the tc program takes the frames that come up through it for the port's.
 pub const SHIM_BIT: u32 = 1 << 30;
 
+/// The mark of a BPDU that the tc program has let through for the agent.
+pub const BPDU_MARK: u32 = 0x7866_6270;
+
 /// A source that the agent should hear about: new, moved or probed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(C)]

@@ -28,7 +28,8 @@ impl Port {
     pub const LOCKED: u16 = 1 << 9;
     /// A frame may leave by it after coming in by it.
     pub const HAIRPIN: u16 = 1 << 10;
-    /// Spanning tree lets no frame in or out. With `LEARN`, this is the learning state.
+    /// No frame crosses it, as spanning tree or 802.1X has it shut; link-local ones still reach the
+    /// host. With `LEARN`, this is the learning state.
     pub const BLOCKED: u16 = 1 << 11;
     /// While no agent runs, a BPDU makes it `BLOCKED`.
     pub const BPDU_GUARD: u16 = 1 << 12;

@@ -4,7 +4,7 @@
 //! the neighbours would unblock their own and close a loop. The switch then relays their BPDUs as a
 //! hub does: they see one another through it, and break the loop themselves.
 
-use xorfib_abi::{Counter, Port, state};
+use xorfib_abi::{BPDU_MARK, Counter, Port, state};
 use xorfib_layout::{MAX_PORTS, PortId};
 
 use super::skb::{DROP, PASS, Skb};
@@ -32,6 +32,7 @@ pub fn receive(skb: Skb, from: u64) -> u32 {
         counters.add(id, Counter::ExcessBpdus);
     } else if ports::leased() {
         counters.add(id, Counter::Passed);
+        skb.set_mark(BPDU_MARK);
         return PASS;
     } else if port.is(Port::BLOCKED) || port.is(Port::BPDU_GUARD) {
         // An agent that has just woken up and written the word has the last say.

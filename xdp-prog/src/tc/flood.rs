@@ -5,7 +5,7 @@ use xorfib_layout::{MAX_PORTS, PortId};
 
 use super::skb::{DROP, Skb, Tagging};
 use crate::{
-    decision::{Exit, is_blocked},
+    decision::Exit,
     memory::repeat,
     ports::{self, Counters},
     rate,
@@ -33,7 +33,7 @@ pub fn flood(skb: Skb, from: u64, vid: u16, needs: u16) -> u32 {
     let mut waiting = u64::MAX ^ unknown;
     repeat(ports::state().get(state::PORT_SPAN) as u32, |number| {
         let takes = |to: Exit| {
-            to.port.is(needs) && !to.is_isolated_from(entry.port) && !is_blocked(to.port)
+            to.port.is(needs) && !to.is_isolated_from(entry.port) && !to.port.is(Port::BLOCKED)
         };
         if (number != from || entry.port.is(Port::HAIRPIN)) && exit(number).is_some_and(takes) {
             if let Some(to) = exit(waiting) {

@@ -59,6 +59,12 @@ impl Skb {
         unsafe { bpf_skb_store_bytes(self.0, offset, bytes.as_ptr().cast(), N as u32, 0) == 0 }
     }
 
+    #[inline(always)]
+    pub fn set_mark(self, mark: u32) {
+        // SAFETY: the context is the program's own.
+        unsafe { (*self.0).mark = mark };
+    }
+
     /// Whether a socket of this machine sent the frame, and still owns it.
     #[inline(always)]
     pub fn has_socket(self) -> bool {
