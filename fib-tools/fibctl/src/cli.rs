@@ -152,12 +152,14 @@ fn mapping(text: &str) -> Result<(String, String), &'static str> {
 #[derive(Debug, Subcommand)]
 pub enum PortCommand {
     /// Make an interface a port
-    #[command(after_help = example!("port add eth3 hook xdp"))]
+    #[command(after_help = example!("port add eth3 hook xdp", "port add tap0 transient"))]
     Add {
         /// Its name or altname
         #[arg(id = "interface", value_name = "IF")]
         name: String,
-        #[arg(help = "[hook auto|xdp|tc]")]
+        #[arg(
+            help = "[hook auto|xdp|tc] [transient]; a transient port goes when its interface does"
+        )]
         words: Vec<String>,
     },
 
@@ -177,7 +179,9 @@ pub enum PortCommand {
         name: String,
         #[arg(
             required = true,
-            help = "learning|flood|isolated on|off, or max-learned N, where 0 is no limit"
+            help = "learning|flood|isolated|locked|hairpin|edge|bpdu-guard on|off; max-learned N or \
+                    storm-limit FRAMES_PER_SECOND, where 0 is no limit; stp-cost N, where 0 \
+                    follows the link's speed"
         )]
         words: Vec<String>,
     },

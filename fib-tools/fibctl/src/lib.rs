@@ -68,12 +68,12 @@ fn run(cli: Cli) -> Result<()> {
         Command::Convert { file } => import::convert(&file, json),
         Command::Monitor => entries::monitor(&agent, json),
         Command::Port(PortCommand::Add { name, words }) => {
-            agent.command(&Request::AddPort { name, hook: Words::parse(&words, &["hook"])?.hook })
+            let Words { hook, transient, .. } = Words::parse(&words, &["hook", "transient"])?;
+            agent.command(&Request::AddPort { name, hook, transient })
         }
         Command::Port(PortCommand::Del { name }) => agent.command(&Request::DeletePort(name)),
         Command::Port(PortCommand::Set { name, words }) => {
-            let words = Words::parse(&words, &["learning", "flood", "isolated", "max-learned"])?;
-            agent.command(&Request::SetPort { name, change: words.change })
+            agent.command(&Words::port_change(name, &words)?)
         }
         Command::Port(PortCommand::Show) => ports::show(&agent, json),
         Command::Vlan(VlanCommand::Add { words }) => agent.command(&Words::vlans(&words, true)?),

@@ -47,11 +47,25 @@ pub fn show(agent: &Agent, json: bool) -> Result<()> {
 
 /// What is out of the ordinary.
 fn notes(port: &PortReport) -> Vec<String> {
-    let flags =
-        [(!port.learning, "learning off"), (!port.flood, "flood off"), (port.isolated, "isolated")];
+    let flags = [
+        (!port.learning, "learning off"),
+        (!port.flood, "flood off"),
+        (port.isolated, "isolated"),
+        (port.locked, "locked on"),
+        (port.hairpin, "hairpin"),
+        (port.edge, "edge"),
+        (port.bpdu_guard, "bpdu-guard"),
+        (port.transient, "transient"),
+    ];
     let mut notes: Vec<_> =
         flags.into_iter().filter(|&(on, _)| on).map(|(_, words)| words.to_owned()).collect();
-    notes.extend((port.max_learned > 0).then(|| format!("max-learned {}", port.max_learned)));
+    let numbers = [
+        ("max-learned", port.max_learned),
+        ("storm-limit", port.storm_limit),
+        ("stp-cost", port.stp_cost),
+    ];
+    let numbers = numbers.into_iter().filter(|&(_, number)| number > 0);
+    notes.extend(numbers.map(|(name, number)| format!("{name} {number}")));
     let losses =
         [("reports_lost", port.counters.reports_lost), ("not_learned", port.counters.not_learned)];
     let counts = port.drops.named().chain(losses).filter(|&(_, count)| count > 0);

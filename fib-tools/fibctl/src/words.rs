@@ -26,6 +26,7 @@ pub struct Words {
     pub state: Option<State>,
     pub all: bool,
     pub hook: Option<Hook>,
+    pub transient: bool,
     pub change: PortChange,
     vid: Option<VlanRange>,
     pvid: bool,
@@ -56,11 +57,14 @@ impl Words {
                 "learning" => parsed.change.learning = Some(on_or_off(word, value()?)?),
                 "flood" => parsed.change.flood = Some(on_or_off(word, value()?)?),
                 "isolated" => parsed.change.isolated = Some(on_or_off(word, value()?)?),
-                "max-learned" => {
-                    let text = value()?;
-                    let refusal = |_| anyhow!("max-learned takes 0 to {}, not {text:?}", u32::MAX);
-                    parsed.change.max_learned = Some(text.parse().map_err(refusal)?);
-                }
+                "locked" => parsed.change.locked = Some(on_or_off(word, value()?)?),
+                "hairpin" => parsed.change.hairpin = Some(on_or_off(word, value()?)?),
+                "edge" => parsed.change.edge = Some(on_or_off(word, value()?)?),
+                "bpdu-guard" => parsed.change.bpdu_guard = Some(on_or_off(word, value()?)?),
+                "max-learned" => parsed.change.max_learned = Some(number(word, value()?)?),
+                "stp-cost" => parsed.change.stp_cost = Some(number(word, value()?)?),
+                "storm-limit" => parsed.change.storm_limit = Some(number(word, value()?)?),
+                "transient" => parsed.transient = true,
                 "static" => parsed.state = Some(State::Static),
                 "dynamic" => parsed.state = Some(State::Dynamic),
                 "all" => parsed.all = true,
@@ -88,6 +92,13 @@ impl Words {
         })
     }
 
+    /// The request of `port set`.
+    pub fn port_change(name: String, words: &[String]) -> Result<Request> {
+        let flags = ["learning", "flood", "isolated", "locked", "hairpin", "edge", "bpdu-guard"];
+        let keywords = [&flags[..], &["max-learned", "storm-limit", "stp-cost"]].concat();
+        Ok(Request::SetPort { name, change: Self::parse(words, &keywords)?.change })
+    }
+
     /// The request of `vlan add` or `vlan del`.
     pub fn vlans(words: &[String], add: bool) -> Result<Request> {
         let Self { dev, vid, pvid, untagged, .. } =
@@ -102,6 +113,10 @@ impl Words {
             Request::DeleteVlans { port, first, last }
         })
     }
+}
+
+fn number(keyword: &str, text: &str) -> Result<u32> {
+    text.parse().map_err(|_| anyhow!("{keyword} takes 0 to {}, not {text:?}", u32::MAX))
 }
 
 fn on_or_off(keyword: &str, value: &str) -> Result<bool, Usage> {

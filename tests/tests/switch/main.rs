@@ -8,6 +8,7 @@ mod faults;
 mod forwarding;
 mod hooks;
 mod hotplug;
+mod port_flags;
 mod pressure;
 mod promises;
 mod restarts;

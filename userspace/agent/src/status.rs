@@ -55,6 +55,13 @@ fn reports(core: &Core) -> Vec<PortReport> {
         learning: logic.settings.learning,
         flood: logic.settings.flood,
         isolated: logic.settings.isolated,
+        locked: logic.settings.locked,
+        hairpin: logic.settings.hairpin,
+        edge: logic.settings.edge,
+        bpdu_guard: logic.settings.bpdu_guard,
+        stp_cost: logic.settings.stp_cost,
+        storm_limit: logic.settings.storm_limit,
+        transient: port.identity.transient,
         max_learned: logic.settings.max_learned,
         static_entries: logic.static_entries as u64,
         dynamic_entries: logic.dynamic_entries as u64,
@@ -71,14 +78,19 @@ fn counts(count: impl Fn(Counter) -> u64) -> (PortCounters, Drops) {
         bad_vlan: count(Counter::BadVlan),
         filtered: count(Counter::Filtered),
         isolated: count(Counter::Isolated),
+        locked: count(Counter::Locked),
+        blocked: count(Counter::Blocked),
+        storm: count(Counter::Storm),
+        excess_bpdus: count(Counter::ExcessBpdus),
         too_big: count(Counter::TooBig),
         send_failed: count(Counter::SendFailed),
         device: 0,
     };
     let [forwarded, flooded, passed] =
         [Counter::Forwarded, Counter::Flooded, Counter::Passed].map(&count);
-    let refused =
-        drops.malformed + drops.bad_source + drops.bad_vlan + drops.filtered + drops.isolated;
+    // The other drops are of frames that were to leave by the port.
+    let on_arrival = Drops { too_big: 0, send_failed: 0, ..drops };
+    let refused: u64 = on_arrival.named().map(|(_, count)| count).sum();
     let counters = PortCounters {
         received: forwarded + flooded + passed + refused,
         forwarded,

@@ -3,6 +3,7 @@
 use std::{
     fs::{self, File},
     io::{ErrorKind, Read},
+    ops::RangeInclusive,
     path::{Path, PathBuf},
 };
 
@@ -17,7 +18,9 @@ use xorfib_layout::PortId;
 use crate::process::lock_folder;
 
 const FILE: &str = "fib.db";
-const VERSION: u32 = 1;
+/// A store stays at the first version until a port needs a later one, so that an upgrade which
+/// uses nothing new can be taken back.
+const VERSIONS: RangeInclusive<u32> = 1..=2;
 const APPLICATION: u32 = u32::from_be_bytes(*b"xfib");
 const SCHEMA: &str = "
     CREATE TABLE switch (id INTEGER PRIMARY KEY, body BLOB NOT NULL, crc INTEGER NOT NULL);
@@ -98,6 +101,12 @@ fn write(connection: &mut Connection, changes: &Transaction) -> Result<()> {
             None => transaction.execute("DELETE FROM ports WHERE id = ?", [id.0])?,
         };
     }
+    let needed = changes.ports.iter().filter_map(|(_, port)| Some(port.as_ref()?.store_version()));
+    if let Some(needed) = needed.max()
+        && needed > transaction.pragma_query_value(None, "user_version", |row| row.get(0))?
+    {
+        transaction.pragma_update(None, "user_version", needed)?;
+    }
     if changes.snapshot.is_some() {
         transaction.execute("DELETE FROM journal", [])?;
     }
@@ -133,7 +142,8 @@ fn create(path: &Path, folder: &File) -> Result<()> {
     let _ = fs::remove_file(path.with_extension("db-journal"));
     Connection::open(&draft)?.execute_batch(&format!(
         "PRAGMA journal_mode = OFF; PRAGMA auto_vacuum = FULL; BEGIN;
-         PRAGMA application_id = {APPLICATION}; PRAGMA user_version = {VERSION}; {SCHEMA} COMMIT"
+         PRAGMA application_id = {APPLICATION}; PRAGMA user_version = {}; {SCHEMA} COMMIT",
+        VERSIONS.start()
     ))?;
     File::open(&draft)?.sync_all()?;
     fs::rename(draft, path)?;
@@ -152,8 +162,9 @@ fn check_header(mut file: File) -> Result<()> {
     }
     let version = number(60);
     ensure!(
-        version == VERSION,
-        "it has format {version}, and this fibd knows {VERSION}; use a newer fibd"
+        VERSIONS.contains(&version),
+        "it has format {version}, and this fibd knows those up to {}; use a newer fibd",
+        VERSIONS.end()
     );
     Ok(())
 }
@@ -172,6 +183,21 @@ mod tests {
     use xorfib_switch::Kind;
 
     use super::*;
+
+    #[test]
+    fn the_version_rises_with_the_first_port_that_needs_it() {
+        let folder = tempfile::tempdir().unwrap();
+        let mut port = PortRecord::new("p1", None);
+        for (locked, version) in [(false, 1), (true, 2), (false, 2)] {
+            port.settings.locked = locked;
+            let ports = vec![(PortId(0), Some(port.clone()))];
+            let changes = Transaction { ports, ..Transaction::default() };
+            Store::open(folder.path()).unwrap().commit(&changes).unwrap();
+            assert_eq!(fs::read(folder.path().join(FILE)).unwrap()[60..64], [0, 0, 0, version]);
+            let read = Store::open(folder.path()).unwrap().ports().unwrap();
+            assert_eq!(read, [(PortId(0), port.clone())]);
+        }
+    }
 
     #[test]
     fn no_flipped_byte_is_read_as_another_entry() {

@@ -18,6 +18,18 @@ pub struct Declaration {
     flood: Option<bool>,
     isolated: Option<bool>,
     max_learned: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    locked: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    hairpin: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    edge: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    bpdu_guard: Option<bool>,
+    #[serde(default, deserialize_with = "cost", skip_serializing_if = "Option::is_none")]
+    stp_cost: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    storm_limit: Option<u32>,
     #[serde(default, deserialize_with = "one_vlan", skip_serializing_if = "Option::is_none")]
     pvid: Option<Range>,
     untagged: Option<Vec<Range>>,
@@ -41,6 +53,12 @@ impl Declaration {
         self.pvid.is_some() || self.untagged.is_some() || self.tagged.is_some()
     }
 
+    /// Whether it has a key that version 1 of the store lacks.
+    fn needs_version_2(&self) -> bool {
+        let flags = [self.locked, self.hairpin, self.edge, self.bpdu_guard];
+        flags.iter().any(Option::is_some) || self.stp_cost.or(self.storm_limit).is_some()
+    }
+
     /// A port that says nothing of its PVID or untagged VLANs is in VLAN 1 too, as any new port.
     /// A PVID that is in neither list leaves untagged.
     fn settings(&self) -> PortSettings {
@@ -60,6 +78,12 @@ impl Declaration {
             flood: self.flood.unwrap_or(default.flood),
             isolated: self.isolated.unwrap_or(default.isolated),
             max_learned: self.max_learned.unwrap_or(default.max_learned),
+            locked: self.locked.unwrap_or(default.locked),
+            hairpin: self.hairpin.unwrap_or(default.hairpin),
+            edge: self.edge.unwrap_or(default.edge),
+            bpdu_guard: self.bpdu_guard.unwrap_or(default.bpdu_guard),
+            stp_cost: self.stp_cost.unwrap_or(default.stp_cost),
+            storm_limit: self.storm_limit.unwrap_or(default.storm_limit),
             vlans,
         }
     }
@@ -74,6 +98,12 @@ impl Declaration {
             flood: Some(settings.flood),
             isolated: Some(settings.isolated),
             max_learned: Some(settings.max_learned),
+            locked: settings.locked.then_some(true),
+            hairpin: settings.hairpin.then_some(true),
+            edge: settings.edge.then_some(true),
+            bpdu_guard: settings.bpdu_guard.then_some(true),
+            stp_cost: Some(settings.stp_cost).filter(|&cost| cost != 0),
+            storm_limit: Some(settings.storm_limit).filter(|&limit| limit != 0),
             pvid: vlans.pvid().map(|vlan| Range(VlanRange { first: vlan, last: vlan })),
             untagged: Some(untagged),
             tagged: Some(tagged),
@@ -103,6 +133,20 @@ fn one_vlan<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Range>,
     single.then_some(Some(range)).ok_or(D::Error::custom("a pvid is one VLAN, not a range"))
 }
 
+fn cost<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<u32>, D::Error> {
+    check_cost(u32::deserialize(deserializer)?).map(Some).map_err(D::Error::custom)
+}
+
+/// The range is that of 802.1D's table 17-3.
+pub(crate) fn check_cost(cost: u32) -> anyhow::Result<u32> {
+    const MOST: u32 = 200_000_000;
+    anyhow::ensure!(
+        cost <= MOST,
+        "stp-cost is 1 to {MOST}, or 0 to follow the link's speed, not {cost}"
+    );
+    Ok(cost)
+}
+
 /// Which interface a port is, and how it came to be one.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Identity {
@@ -117,6 +161,8 @@ pub struct Identity {
     pub declared: Option<Declaration>,
     /// Out of use, with its static entries and settings kept.
     pub parked: bool,
+    /// Whether it goes when its interface does.
+    pub transient: bool,
 }
 
 impl Identity {
@@ -143,6 +189,14 @@ impl PortRecord {
         Self { identity: Identity::new(name, hook), settings: PortSettings::default() }
     }
 
+    /// The oldest version of the store that can hold it.
+    pub fn store_version(&self) -> u32 {
+        let Stored { current, declared, transient, .. } = self.clone().into();
+        let is_new =
+            transient || declared.iter().chain([&current]).any(Declaration::needs_version_2);
+        if is_new { 2 } else { 1 }
+    }
+
     /// Whether the two differ at most in their interface's latest name and index.
     pub fn is_set_up_as(&self, other: &Self) -> bool {
         let Identity { name, ifindex, .. } = other.identity.clone();
@@ -164,13 +218,19 @@ impl PortRecord {
         merge(&mut settings.flood, was.flood, is.flood);
         merge(&mut settings.isolated, was.isolated, is.isolated);
         merge(&mut settings.max_learned, was.max_learned, is.max_learned);
+        merge(&mut settings.locked, was.locked, is.locked);
+        merge(&mut settings.hairpin, was.hairpin, is.hairpin);
+        merge(&mut settings.edge, was.edge, is.edge);
+        merge(&mut settings.bpdu_guard, was.bpdu_guard, is.bpdu_guard);
+        merge(&mut settings.stp_cost, was.stp_cost, is.stp_cost);
+        merge(&mut settings.storm_limit, was.storm_limit, is.storm_limit);
         merge(&mut settings.vlans, was.vlans, is.vlans);
         self.identity.added_as.clone_from(&new.name);
-        self.identity.parked = false;
+        (self.identity.parked, self.identity.transient) = (false, false);
     }
 }
 
-/// A [`PortRecord`] in version 1 of the store.
+/// A [`PortRecord`] in the store. What version 2 added is left out while it has its default.
 #[derive(Deserialize, Serialize)]
 struct Stored {
     current: Declaration,
@@ -178,21 +238,27 @@ struct Stored {
     added_as: String,
     ifindex: u32,
     parked: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    transient: bool,
 }
 
 impl From<PortRecord> for Stored {
     fn from(record: PortRecord) -> Self {
-        let Identity { name, added_as, ifindex, hook, declared, parked } = record.identity;
+        let Identity { name, added_as, ifindex, hook, declared, parked, transient } =
+            record.identity;
         let current = Declaration::of(&name, hook, &record.settings);
-        Self { current, declared, added_as, ifindex, parked }
+        Self { current, declared, added_as, ifindex, parked, transient }
     }
 }
 
 impl From<Stored> for PortRecord {
-    fn from(Stored { current, declared, added_as, ifindex, parked }: Stored) -> Self {
+    fn from(Stored { current, declared, added_as, ifindex, parked, transient }: Stored) -> Self {
         let settings = current.settings();
         let Declaration { name, hook, .. } = current;
-        Self { identity: Identity { name, added_as, ifindex, hook, declared, parked }, settings }
+        Self {
+            identity: Identity { name, added_as, ifindex, hook, declared, parked, transient },
+            settings,
+        }
     }
 }
 
@@ -219,6 +285,31 @@ mod tests {
         assert_eq!((port.settings.flood, port.settings.max_learned), (true, 7));
         port.declare(&declaration(""));
         assert_eq!(port.settings, PortSettings::default());
+    }
+
+    #[test]
+    fn each_later_setting_is_stored_and_needs_version_2() {
+        let flags = ["locked", "hairpin", "edge", "bpdu-guard"].map(|key| format!("{key} = true"));
+        for line in flags.into_iter().chain(["stp-cost = 7".into(), "storm-limit = 7".into()]) {
+            let mut port = record();
+            port.declare(&declaration(&line));
+            port.identity.declared = None;
+            assert_ne!(port.settings, PortSettings::default(), "{line}");
+            assert_eq!(port.store_version(), 2, "{line}");
+            let text = serde_json::to_string(&port).unwrap();
+            assert_eq!(serde_json::from_str::<PortRecord>(&text).unwrap(), port, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_port_with_no_later_setting_is_stored_as_in_version_1() {
+        let text = concat!(
+            r#"{"current":{"name":"p1","hook":null,"learning":true,"flood":true,"isolated":false,"#,
+            r#""max-learned":0,"pvid":"1","untagged":["1"],"tagged":[]},"#,
+            r#""declared":null,"added_as":"p1","ifindex":0,"parked":false}"#
+        );
+        assert_eq!(serde_json::to_string(&record()).unwrap(), text);
+        assert_eq!(record().store_version(), 1);
     }
 
     #[test]

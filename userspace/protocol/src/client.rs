@@ -18,10 +18,14 @@ pub struct Client(BufReader<UnixStream>);
 
 impl Client {
     pub fn connect(socket: &Path) -> io::Result<Self> {
-        let stream = UnixStream::connect(socket)?;
-        stream.set_read_timeout(Some(PATIENCE))?;
-        stream.set_write_timeout(Some(PATIENCE))?;
-        Ok(Self(BufReader::new(stream)))
+        let client = Self(BufReader::new(UnixStream::connect(socket)?));
+        client.set_patience(PATIENCE).map(|()| client)
+    }
+
+    /// Sets how long the agent may be silent.
+    pub fn set_patience(&self, patience: Duration) -> io::Result<()> {
+        self.0.get_ref().set_read_timeout(Some(patience))?;
+        self.0.get_ref().set_write_timeout(Some(patience))
     }
 
     pub fn request(&mut self, request: &Request) -> Result<(), Error> {

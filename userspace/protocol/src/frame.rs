@@ -5,7 +5,7 @@ use std::io;
 use serde::{Serialize, de::DeserializeOwned};
 
 pub const HEADER_BYTES: usize = 5;
-const VERSION: u8 = 1;
+const VERSION: u8 = 2;
 const MAX_BODY_BYTES: usize = 1 << 20;
 
 #[derive(Debug, thiserror::Error)]
@@ -13,7 +13,7 @@ pub enum Error {
     #[error("a message of {0} bytes is over the limit of {MAX_BODY_BYTES}")]
     TooLarge(usize),
     #[error(
-        "fibctl and fibd are of different versions; restart fibd, or use the fibctl that came with it"
+        "fibd and its client are of different versions; restart fibd, or use the fibctl that came with it"
     )]
     Version,
     #[error("a message is malformed")]

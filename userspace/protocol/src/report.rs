@@ -24,6 +24,18 @@ pub enum Reply {
     Vlans(VlanReport),
     Status(Box<Status>),
     Verdict(Verdict),
+    Description(Description),
+}
+
+/// What the container plugin must know of a switch. It is cheaper than a [`Status`].
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Description {
+    pub vlan_aware: bool,
+    pub host_interface: Option<String>,
+    /// The bridge that it accelerates.
+    pub bridge: Option<String>,
+    /// For another port.
+    pub has_room: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -59,6 +71,14 @@ pub struct PortReport {
     pub learning: bool,
     pub flood: bool,
     pub isolated: bool,
+    pub locked: bool,
+    pub hairpin: bool,
+    pub edge: bool,
+    pub bpdu_guard: bool,
+    /// As it is set: zero follows the link's speed.
+    pub stp_cost: u32,
+    pub storm_limit: u32,
+    pub transient: bool,
     pub max_learned: u32,
     pub static_entries: u64,
     pub dynamic_entries: u64,
@@ -117,6 +137,10 @@ counters!(Drops {
     bad_vlan,
     filtered,
     isolated,
+    locked,
+    blocked,
+    storm,
+    excess_bpdus,
     too_big,
     send_failed,
     device

@@ -28,6 +28,7 @@ pub enum Request {
     AddPort {
         name: String,
         hook: Option<Hook>,
+        transient: bool,
     },
     DeletePort(String),
     SetPort {
@@ -50,6 +51,30 @@ pub enum Request {
     ShowVlans,
     Status,
     Verify,
+    /// Makes a transient port whole, in one step. It can be repeated.
+    PutPort(Box<NewPort>),
+    Describe,
+}
+
+/// A container's port.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct NewPort {
+    pub name: String,
+    pub hook: Option<Hook>,
+    pub settings: PortChange,
+    /// In place of a new port's VLANs, unless there are none. Later ones override earlier ones.
+    pub vlans: Vec<VlanSpan>,
+    /// Gets a static entry in each of the port's VLANs.
+    pub mac: Option<u64>,
+}
+
+/// VLANs, and their flags as `bridge vlan add` takes them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct VlanSpan {
+    pub first: u16,
+    pub last: u16,
+    pub pvid: bool,
+    pub untagged: bool,
 }
 
 /// An address, and its VLAN if one was named.
@@ -92,6 +117,12 @@ pub struct PortChange {
     pub learning: Option<bool>,
     pub flood: Option<bool>,
     pub isolated: Option<bool>,
+    pub locked: Option<bool>,
+    pub hairpin: Option<bool>,
+    pub edge: Option<bool>,
+    pub bpdu_guard: Option<bool>,
+    pub stp_cost: Option<u32>,
+    pub storm_limit: Option<u32>,
     pub max_learned: Option<u32>,
 }
 

@@ -44,7 +44,7 @@ fn mutated_messages_are_decoded_or_refused() {
 #[test]
 fn a_header_is_refused_for_its_size_or_version() {
     assert!(matches!(body_len([0, 0, 0, 1, 1]), Err(Error::TooLarge(0x100_0000))));
-    assert!(matches!(body_len([1, 0, 0, 0, 2]), Err(Error::Version)));
+    assert!(matches!(body_len([1, 0, 0, 0, 1]), Err(Error::Version)));
     assert!(matches!(encode(&Request::DeletePort("p".repeat(2 << 20))), Err(Error::TooLarge(_))));
 }
 

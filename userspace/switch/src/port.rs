@@ -9,6 +9,18 @@ pub struct PortSettings {
     /// Whether it gets unknown unicast.
     pub flood: bool,
     pub isolated: bool,
+    /// Whether it takes only frames whose source has an entry on it.
+    pub locked: bool,
+    /// Whether a frame may leave by it after coming in by it.
+    pub hairpin: bool,
+    /// Whether spanning tree takes it to lead to no other switch.
+    pub edge: bool,
+    /// Whether a BPDU shuts it.
+    pub bpdu_guard: bool,
+    /// Its path cost, or zero to follow the link's speed.
+    pub stp_cost: u32,
+    /// The frames a second that it may have flooded. Zero for no limit.
+    pub storm_limit: u32,
     /// Zero for no limit, as the bridge's `fdb_max_learned`.
     pub max_learned: u32,
     pub vlans: Vlans,
@@ -20,6 +32,12 @@ impl Default for PortSettings {
             learning: true,
             flood: true,
             isolated: false,
+            locked: false,
+            hairpin: false,
+            edge: false,
+            bpdu_guard: false,
+            stp_cost: 0,
+            storm_limit: 0,
             max_learned: 0,
             vlans: Vlans::initial(),
         }

@@ -182,6 +182,7 @@ impl Switch {
         let sighting = match self.get(key) {
             Some(old) if old.kind != Kind::Dynamic => return Sighting::Ignored,
             Some(old) if old.port == id => Sighting::Refreshed,
+            _ if port.settings.locked => return Sighting::Ignored,
             Some(old) if !port.is_at_limit() => {
                 Sighting::Moved { from: old.port, flapping: self.note_move(key, now) }
             }

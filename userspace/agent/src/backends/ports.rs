@@ -33,6 +33,7 @@ pub fn to_kernel(
             _ => Membership::NONE,
         });
     }
+    maps.set_storm_limit(id, new.as_ref().map_or(0, |port| port.settings.storm_limit));
     // The flags go first, so that the interface's very first frame obeys them.
     maps.set_port(id, new.as_deref().map_or_else(Port::default, word));
     if let Some(((ifindex, _), port)) = is_bound.filter(|_| was_bound != is_bound).zip(new.as_mut())
@@ -52,6 +53,9 @@ fn word(port: &PortConfig) -> Port {
         (Port::FULL, port.full),
         (Port::FLOOD, settings.flood),
         (Port::ISOLATED, settings.isolated),
+        (Port::LOCKED, settings.locked),
+        (Port::HAIRPIN, settings.hairpin),
+        (Port::BPDU_GUARD, settings.bpdu_guard),
         (Port::XDP_OUT, interface.is_some_and(|it| it.xdp_out)),
         (Port::JUMBO, mtu > ONE_BUFFER_MTU),
     ];

@@ -41,6 +41,7 @@ enum Stage {
     Inspecting {
         name: String,
         hook: Option<Hook>,
+        transient: bool,
         flushed: u64,
     },
     /// The programs pass all frames on until the interface has a port number.
@@ -71,9 +72,9 @@ impl Command {
                 edits = planned;
                 Stage::Planned
             }
-            Work::Port(Request::AddPort { name, hook }) => {
+            Work::Port(Request::AddPort { name, hook, transient }) => {
                 ask(state, OwnJob::Inspect(name.clone()));
-                Stage::Inspecting { name, hook, flushed: state.switch.flush_mark() }
+                Stage::Inspecting { name, hook, transient, flushed: state.switch.flush_mark() }
             }
             Work::Port(Request::DeletePort(name)) => {
                 port = Some(PortPlan::Delete(state.ports.find(&name)?));
@@ -103,14 +104,14 @@ impl Command {
             Stage::Inspecting { flushed, .. } if !state.switch.has_flushed(*flushed) => {
                 return Ok(Progress::Waiting);
             }
-            Stage::Inspecting { name, hook, .. } => {
+            Stage::Inspecting { name, hook, transient, .. } => {
                 let settled = state.is_settled();
                 let Some(answer) = interfaces.inspected.take_if(|_| !matches!(settled, Ok(false)))
                 else {
                     return Ok(Progress::Waiting);
                 };
                 let (link, addresses) = answer.and_then(|answer| settled.map(|_| answer))?;
-                let plan = port_plan::add(state, name, &link, *hook, host.port)?;
+                let plan = port_plan::add(state, name, &link, *hook, *transient, host.port)?;
                 self.note = addresses.first().map(|address| {
                     format!(
                         "as a port, {name} no longer serves {address}; see fibd --host-interface"

@@ -6,7 +6,12 @@ use xorfib_net::Link;
 use xorfib_protocol::{Hook, Request};
 use xorfib_switch::{PortSettings, Switch, VlanRange};
 
-use crate::{ports::too_many, record::PortRecord, selection::vlan, state::State};
+use crate::{
+    ports::too_many,
+    record::{PortRecord, check_cost},
+    selection::vlan,
+    state::State,
+};
 
 pub enum PortPlan {
     /// With `evicts`, an absent port gives up its number.
@@ -41,6 +46,7 @@ pub fn add(
     name: &str,
     link: &Link,
     hook: Option<Hook>,
+    transient: bool,
     host: Option<PortId>,
 ) -> Result<PortPlan> {
     let mut links = state.ports.iter().filter_map(|(_, port)| port.link());
@@ -58,7 +64,7 @@ pub fn add(
         identity.declared = None;
     }
     (identity.name, identity.ifindex) = (link.name.clone(), link.index);
-    identity.hook = hook.or(identity.hook);
+    (identity.hook, identity.transient) = (hook.or(identity.hook), transient);
     Ok(PortPlan::Add { id, record, evicts })
 }
 
@@ -98,6 +104,12 @@ fn change(switch: &Switch, name: &str, port: &mut PortSettings, request: &Reques
             port.learning = change.learning.unwrap_or(port.learning);
             port.flood = change.flood.unwrap_or(port.flood);
             port.isolated = change.isolated.unwrap_or(port.isolated);
+            port.locked = change.locked.unwrap_or(port.locked);
+            port.hairpin = change.hairpin.unwrap_or(port.hairpin);
+            port.edge = change.edge.unwrap_or(port.edge);
+            port.bpdu_guard = change.bpdu_guard.unwrap_or(port.bpdu_guard);
+            port.storm_limit = change.storm_limit.unwrap_or(port.storm_limit);
+            port.stp_cost = check_cost(change.stp_cost.unwrap_or(port.stp_cost))?;
             port.max_learned = change.max_learned.unwrap_or(port.max_learned);
         }
         Request::AddVlans { first, last, pvid, untagged, .. } => {
