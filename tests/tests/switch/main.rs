@@ -17,5 +17,6 @@ mod store;
 mod support;
 mod tools;
 mod traffic;
+mod transient;
 mod visibility;
 mod vlans;

@@ -31,7 +31,8 @@ Examples:
 #[command(name = "fibd", version, args_override_self = true, after_help = EXAMPLES)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Options {
-    /// A switch port, by name or altname; repeat it for each
+    /// A switch port, by name or altname; repeat it for each. With a pattern such as 'vnet*', each
+    /// interface that matches is a port for as long as it exists
     #[arg(long, value_name = "IF")]
     #[serde(deserialize_with = "ports")]
     pub port: Vec<Declaration>,

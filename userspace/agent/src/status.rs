@@ -57,7 +57,7 @@ fn reports(core: &Core) -> Vec<PortReport> {
         isolated: logic.settings.isolated,
         locked: logic.settings.locked,
         hairpin: logic.settings.hairpin,
-        edge: logic.settings.edge,
+        edge: logic.settings.edge.unwrap_or(false),
         bpdu_guard: logic.settings.bpdu_guard,
         stp_cost: logic.settings.stp_cost,
         storm_limit: logic.settings.storm_limit,

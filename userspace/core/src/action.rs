@@ -82,6 +82,8 @@ pub struct Wanted {
     /// Its latest name, and the one that it was added under.
     pub names: [String; 2],
     pub hook: Option<Hook>,
+    /// Whether it takes only the interface that is there now, and no later one of that name.
+    pub transient: bool,
 }
 
 /// Each is answered by the [`crate::event::BridgeEvent`] that it names.

@@ -59,6 +59,11 @@ pub trait Authority {
     /// Takes on a command. There is one at a time.
     fn begin(&mut self, state: &mut State, work: Work) -> Result<()>;
 
+    /// Takes on a command of its own making, if one is due, and says whether it has.
+    fn begin_chore(&mut self, _: &mut State, _: Millis) -> bool {
+        false
+    }
+
     /// Goes on with the command, which ends with any note for the operator. It takes effect whole,
     /// or after an error not at all.
     fn poll(&mut self, state: &mut State, now: Millis) -> Result<Progress<Option<String>>>;

@@ -8,7 +8,7 @@ use xorfib_net::{Bridge, FdbEntry, Link};
 use xorfib_protocol::{Request, Row};
 use xorfib_switch::{Generation, Millis, Vlans};
 
-use crate::{journal::Transaction, ports::Interface};
+use crate::{journal::Transaction, ports::Interface, record::Declaration};
 
 pub enum Event {
     /// Every report up to the time `until` has been passed on, but for some of the ports in `lost`.
@@ -47,6 +47,8 @@ pub enum OwnEvent {
     Inspected(Result<(Box<Link>, Vec<IpAddr>)>),
     /// The port's interface as it now is. With none, the reason if that is not plain.
     Interface(PortId, Result<Box<Interface>, Option<String>>),
+    /// The interface with this index has this name, which matches this pattern; or no longer does.
+    Matched(u32, Option<(String, Box<Declaration>)>),
     Rechecked(PortId),
     Synced,
     /// The host interface has this address.

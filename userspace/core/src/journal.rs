@@ -104,7 +104,7 @@ impl Records {
         }
     }
 
-    fn edit(&mut self, (key, entry): Edit) {
+    pub(crate) fn edit(&mut self, (key, entry): Edit) {
         match entry {
             Some((port, Kind::Static)) => self.push(Step::Static, key, port),
             Some((port, _)) => self.push(Step::Dynamic, key, port),

@@ -17,6 +17,7 @@ mod intake;
 pub mod journal;
 pub mod own;
 pub mod parsed;
+pub mod pattern;
 pub mod ports;
 mod rebuild;
 pub mod record;

@@ -40,6 +40,17 @@ impl Port {
     pub fn link(&self) -> Option<&Link> {
         self.interface.as_ref().map(|interface| &interface.link)
     }
+
+    /// Whether it is a transient port that has lost its interface, and is about to go.
+    pub(crate) fn is_defunct(&self) -> bool {
+        self.identity.transient && self.interface.is_none()
+    }
+
+    /// Whether it is waiting for an interface of this name.
+    pub(crate) fn awaits(&self, name: &str) -> bool {
+        let Identity { transient, parked, .. } = self.identity;
+        self.interface.is_none() && !transient && !parked && self.identity.is_called(name)
+    }
 }
 
 #[derive(Default)]
@@ -76,6 +87,11 @@ impl Ports {
                 let name = name.escape_debug();
                 format!("{name} is not a port of this switch; `fibctl port show` lists them")
             })
+    }
+
+    /// Whether another port may find a number, with cells of `bits` bits.
+    pub fn has_room(&self, bits: u32) -> bool {
+        self.all.len() < PortId::limit(bits) || self.all.values().any(|it| it.interface.is_none())
     }
 
     /// The lowest number that is free, among those that cells of `bits` bits can name.

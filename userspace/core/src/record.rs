@@ -3,10 +3,11 @@
 use std::{convert::Infallible, str::FromStr};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
+use xorfib_net::Link;
 use xorfib_protocol::Hook;
 use xorfib_switch::{PortSettings, VlanRange, Vlans};
 
-use crate::parsed::Parsed;
+use crate::{parsed::Parsed, pattern::Pattern};
 
 /// A `--port` option or a `[[port]]` table. What it leaves out is the default.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
@@ -49,6 +50,10 @@ impl Declaration {
         Self { name: name.to_owned(), hook, ..Self::default() }
     }
 
+    pub fn is_pattern(&self) -> bool {
+        Pattern::new(&self.name).is_some()
+    }
+
     pub fn has_vlans(&self) -> bool {
         self.pvid.is_some() || self.untagged.is_some() || self.tagged.is_some()
     }
@@ -80,7 +85,7 @@ impl Declaration {
             max_learned: self.max_learned.unwrap_or(default.max_learned),
             locked: self.locked.unwrap_or(default.locked),
             hairpin: self.hairpin.unwrap_or(default.hairpin),
-            edge: self.edge.unwrap_or(default.edge),
+            edge: self.edge,
             bpdu_guard: self.bpdu_guard.unwrap_or(default.bpdu_guard),
             stp_cost: self.stp_cost.unwrap_or(default.stp_cost),
             storm_limit: self.storm_limit.unwrap_or(default.storm_limit),
@@ -100,7 +105,7 @@ impl Declaration {
             max_learned: Some(settings.max_learned),
             locked: settings.locked.then_some(true),
             hairpin: settings.hairpin.then_some(true),
-            edge: settings.edge.then_some(true),
+            edge: settings.edge,
             bpdu_guard: settings.bpdu_guard.then_some(true),
             stp_cost: Some(settings.stp_cost).filter(|&cost| cost != 0),
             storm_limit: Some(settings.storm_limit).filter(|&limit| limit != 0),
@@ -163,11 +168,26 @@ pub struct Identity {
     pub parked: bool,
     /// Whether it goes when its interface does.
     pub transient: bool,
+    /// A transient port's interface's latest address. Names and indices come again after a reboot.
+    pub mac: Option<u64>,
 }
 
 impl Identity {
     pub fn new(name: &str, hook: Option<Hook>) -> Self {
         Self { name: name.to_owned(), added_as: name.to_owned(), hook, ..Self::default() }
+    }
+
+    /// Whether this is the interface that it last had, as far as the store can tell.
+    pub fn is_up_to_date(&self, link: &Link) -> bool {
+        (&self.name, self.ifindex, self.mac) == (&link.name, link.index, self.mac_of(link))
+    }
+
+    pub fn update(&mut self, link: &Link) {
+        (self.name, self.ifindex, self.mac) = (link.name.clone(), link.index, self.mac_of(link));
+    }
+
+    fn mac_of(&self, link: &Link) -> Option<u64> {
+        link.mac.filter(|_| self.transient).map(|mac| mac.to_u64())
     }
 
     pub fn is_called(&self, name: &str) -> bool {
@@ -197,11 +217,11 @@ impl PortRecord {
         if is_new { 2 } else { 1 }
     }
 
-    /// Whether the two differ at most in their interface's latest name and index.
+    /// Whether the two differ at most in their interface's latest name, index and address.
     pub fn is_set_up_as(&self, other: &Self) -> bool {
-        let Identity { name, ifindex, .. } = other.identity.clone();
+        let Identity { name, ifindex, mac, .. } = other.identity.clone();
         self.settings == other.settings
-            && Identity { name, ifindex, ..self.identity.clone() } == other.identity
+            && Identity { name, ifindex, mac, ..self.identity.clone() } == other.identity
     }
 
     /// Takes over what has been edited since the last start, and leaves run-time changes otherwise.
@@ -225,8 +245,10 @@ impl PortRecord {
         merge(&mut settings.stp_cost, was.stp_cost, is.stp_cost);
         merge(&mut settings.storm_limit, was.storm_limit, is.storm_limit);
         merge(&mut settings.vlans, was.vlans, is.vlans);
-        self.identity.added_as.clone_from(&new.name);
-        (self.identity.parked, self.identity.transient) = (false, false);
+        (self.identity.parked, self.identity.transient) = (false, new.is_pattern());
+        if !self.identity.transient {
+            self.identity.added_as.clone_from(&new.name);
+        }
     }
 }
 
@@ -240,23 +262,27 @@ struct Stored {
     parked: bool,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     transient: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    mac: Option<u64>,
 }
 
 impl From<PortRecord> for Stored {
     fn from(record: PortRecord) -> Self {
-        let Identity { name, added_as, ifindex, hook, declared, parked, transient } =
+        let Identity { name, added_as, ifindex, hook, declared, parked, transient, mac } =
             record.identity;
         let current = Declaration::of(&name, hook, &record.settings);
-        Self { current, declared, added_as, ifindex, parked, transient }
+        Self { current, declared, added_as, ifindex, parked, transient, mac }
     }
 }
 
 impl From<Stored> for PortRecord {
-    fn from(Stored { current, declared, added_as, ifindex, parked, transient }: Stored) -> Self {
+    fn from(
+        Stored { current, declared, added_as, ifindex, parked, transient, mac }: Stored,
+    ) -> Self {
         let settings = current.settings();
         let Declaration { name, hook, .. } = current;
         Self {
-            identity: Identity { name, added_as, ifindex, hook, declared, parked, transient },
+            identity: Identity { name, added_as, ifindex, hook, declared, parked, transient, mac },
             settings,
         }
     }

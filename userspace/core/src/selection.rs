@@ -29,6 +29,10 @@ impl Selection {
         })
     }
 
+    pub(crate) fn static_entries_of(port: PortId) -> Self {
+        Self { port: Some(port), state: Some(RowState::Static), ..Self::default() }
+    }
+
     /// Visits the matches among the next few thousand entries, and says whether any are left.
     pub fn advance(&mut self, switch: &Switch, mut visit: impl FnMut(Row, Entry)) -> bool {
         switch.fdb.walk(&mut self.cursor, PIECE, |key, entry| {

@@ -13,8 +13,8 @@ pub struct PortSettings {
     pub locked: bool,
     /// Whether a frame may leave by it after coming in by it.
     pub hairpin: bool,
-    /// Whether spanning tree takes it to lead to no other switch.
-    pub edge: bool,
+    /// Whether spanning tree takes it to lead to no other switch. `None` goes by its kind.
+    pub edge: Option<bool>,
     /// Whether a BPDU shuts it.
     pub bpdu_guard: bool,
     /// Its path cost, or zero to follow the link's speed.
@@ -34,7 +34,7 @@ impl Default for PortSettings {
             isolated: false,
             locked: false,
             hairpin: false,
-            edge: false,
+            edge: None,
             bpdu_guard: false,
             stp_cost: 0,
             storm_limit: 0,

@@ -82,6 +82,7 @@ async fn answer(
         Request::Show(filter) => return queries::show(agent, client, &filter).await,
         Request::Monitor => return queries::monitor(agent, client).await,
         Request::ShowPorts => return queries::ports(agent, client).await,
+        Request::Describe => return client.send(queries::describe(agent)).await,
         Request::ShowVlans => return queries::vlans(agent, client).await,
         Request::Import { ref ports, rows } => {
             // One at a time, which bounds the memory that rows take.

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use xorfib_core::selection::Selection;
 use xorfib_layout::Vlan;
-use xorfib_protocol::{Event, Filter, ROWS_PER_MESSAGE, Reply, VlanReport};
+use xorfib_protocol::{Description, Event, Filter, ROWS_PER_MESSAGE, Reply, VlanReport};
 
 use super::Client;
 use crate::{agent::Agent, status};
@@ -54,6 +54,17 @@ pub async fn ports(agent: &Agent, client: &Client) -> Result<()> {
         client.send(Reply::Port(Box::new(port))).await?;
     }
     Ok(())
+}
+
+pub fn describe(agent: &Agent) -> Reply {
+    agent.read(|core| {
+        Reply::Description(Description {
+            vlan_aware: core.state.switch.config().vlan_aware,
+            host_interface: agent.settings.host_interface.clone(),
+            bridge: agent.settings.bridge.clone(),
+            has_room: core.state.ports.has_room(core.state.table.sizing.cell_bits),
+        })
+    })
 }
 
 pub async fn vlans(agent: &Agent, client: &Client) -> Result<()> {

@@ -87,6 +87,7 @@ fn take_over(
     worker.swap(programs)?;
     host.map(|host| worker.wiring.adopt(host.port.index)).transpose()?;
     worker.detach_leftovers()?;
+    worker.match_patterns();
     let pins = settings.pin_dir.display();
     let farewell = format!(
         "the ports go on forwarding, but learn nothing. To detach them: fibd --teardown --pin-dir {pins}"

@@ -4,6 +4,7 @@
 mod bridge;
 mod firewall;
 mod own;
+mod patterns;
 mod wiring;
 
 use std::{

@@ -23,6 +23,7 @@ use xorfib_protocol::Hook;
 
 use super::{
     Events, Worker,
+    patterns::Patterns,
     wiring::{Attached, Wiring},
 };
 use crate::settings::{Settings, refuse_loop};
@@ -44,6 +45,7 @@ pub struct OwnWorker {
     programs: Programs,
     maps: Arc<Maps>,
     watcher: LinkWatcher,
+    patterns: Patterns,
     ports: BTreeMap<PortId, Slot>,
     by_index: HashMap<u32, PortId>,
     /// Interfaces that ports have lost, and whose pins have yet to be removed.
@@ -78,6 +80,7 @@ impl OwnWorker {
             programs,
             maps,
             watcher,
+            patterns: Patterns::new(settings, events.clone()),
             ports: BTreeMap::new(),
             by_index: HashMap::new(),
             lost: VecDeque::new(),
@@ -103,6 +106,7 @@ impl OwnWorker {
         let attached =
             attached.inspect_err(|_| slot.refused = Some((link.clone(), Instant::now())))?;
         self.by_index.insert(link.index, id);
+        self.patterns.note(&link);
         let interface = self.wiring.interface(link, attached);
         slot.interface = Some(interface.clone());
         Ok((interface, attached))
@@ -118,6 +122,11 @@ impl OwnWorker {
             }
         }
         Ok(())
+    }
+
+    /// Tells the core of the interfaces that match a pattern, and that it does not know.
+    pub fn match_patterns(&mut self) {
+        self.patterns.offer_all(&mut self.wiring.netlink);
     }
 
     fn interface(&self, id: PortId) -> Option<&Interface> {
@@ -176,6 +185,7 @@ impl OwnWorker {
         for id in absent.map(|(&id, _)| id).collect::<Vec<_>>() {
             self.find(id).into_iter().for_each(|link| self.link_changed(link));
         }
+        self.match_patterns();
     }
 
     fn look_up(&mut self, ifindex: u32) {
@@ -206,6 +216,7 @@ impl OwnWorker {
 
     fn link_removed(&mut self, ifindex: u32, reason: Option<String>) {
         self.host.take_if(|host| *host == ifindex);
+        self.patterns.forget(ifindex);
         let Some(id) = self.by_index.remove(&ifindex) else { return };
         let lost = self.ports.get_mut(&id).and_then(|slot| slot.interface.take());
         info!(port = lost.map(|it| it.link.name), reason, "the port has lost its interface");
@@ -219,10 +230,11 @@ impl OwnWorker {
             let lately_refused =
                 |(old, when): &(Link, Instant)| is_alike(old, link) && when.elapsed() < RETRY;
             slot.interface.is_none()
+                && !slot.wanted.transient
                 && slot.wanted.names.iter().any(|name| link.is_called(name))
                 && !slot.refused.as_ref().is_some_and(lately_refused)
         });
-        let Some((&id, _)) = waiting else { return };
+        let Some((&id, _)) = waiting else { return self.patterns.offer(link) };
         // The event may be old.
         let Ok(Some(current)) = self.wiring.netlink.link(link.index) else { return };
         if current.name == link.name {

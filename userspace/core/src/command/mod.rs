@@ -18,8 +18,8 @@ use plan::Planner;
 
 #[derive(Default)]
 pub struct Commands {
-    /// With their tickets. The first is the one that runs.
-    queue: VecDeque<(u64, Stage)>,
+    /// With their tickets, which the authority's chores lack. The first is the one that runs.
+    queue: VecDeque<(Option<u64>, Stage)>,
     stopping: bool,
 }
 
@@ -34,7 +34,7 @@ enum Stage {
 
 impl Commands {
     pub fn push(&mut self, ticket: u64, request: Request, rows: Vec<Vec<Row>>) {
-        self.queue.push_back((ticket, Stage::Queued(request, rows)));
+        self.queue.push_back((Some(ticket), Stage::Queued(request, rows)));
     }
 
     /// From now on, commands that have changed nothing yet are refused.
@@ -48,6 +48,10 @@ impl Commands {
 
     /// Does a short piece of the first command, and says whether more is due at once.
     pub fn step(&mut self, state: &mut State, authority: &mut dyn Authority, now: Millis) -> bool {
+        let is_between = matches!(self.queue.front(), None | Some((_, Stage::Queued(..))));
+        if is_between && !self.stopping && authority.begin_chore(state, now) {
+            self.queue.push_front((None, Stage::CarryingOut));
+        }
         let Some((ticket, stage)) = self.queue.front_mut() else { return false };
         let outcome = match stage {
             Stage::Queued(..) | Stage::Planning(_) if self.stopping => {
@@ -60,9 +64,9 @@ impl Commands {
                 Err(error) => Err(error),
             },
         };
-        state.actions.push(Action::Reply(*ticket, outcome));
+        state.actions.extend(ticket.map(|ticket| Action::Reply(ticket, outcome)));
         self.queue.pop_front();
-        !self.queue.is_empty()
+        true
     }
 }
 

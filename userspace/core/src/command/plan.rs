@@ -4,7 +4,7 @@ use std::{mem, vec};
 
 use anyhow::{Context, Result, bail, ensure};
 use xorfib_layout::{Key, PortId};
-use xorfib_protocol::{Filter, Request, Row, State as RowState, Target};
+use xorfib_protocol::{Request, Row, State as RowState, Target};
 use xorfib_switch::Kind;
 
 use super::admission::{Room, check_import, place};
@@ -41,7 +41,9 @@ impl Planner {
             Request::Delete { target, port } => {
                 (delete(state, *target, port.as_deref())?, Stage::Ready)
             }
-            Request::Flush(filter) => return Self::flush(state, filter).map(Some),
+            Request::Flush(filter) => {
+                return Ok(Some(Self::flush(state, Selection::new(state, filter)?)));
+            }
             Request::Import { ports, .. } => {
                 let count = rows.iter().map(Vec::len).sum();
                 let ports = check_import(state, ports, count)?;
@@ -53,9 +55,8 @@ impl Planner {
     }
 
     /// Plans to delete what matches.
-    pub fn flush(state: &State, filter: &Filter) -> Result<Self> {
-        let stage = Stage::Selecting(Selection::new(state, filter)?, state.reports.mark());
-        Ok(Self { edits: Vec::new(), stage })
+    pub fn flush(state: &State, selection: Selection) -> Self {
+        Self { edits: Vec::new(), stage: Stage::Selecting(selection, state.reports.mark()) }
     }
 
     pub fn poll(&mut self, state: &State) -> Result<Progress<Vec<Edit>>> {

@@ -4,13 +4,15 @@ use std::mem;
 
 use anyhow::{Error, Result, anyhow};
 use tracing::info;
-use xorfib_protocol::{Filter, Hook, Request, State as RowState};
+use xorfib_layout::PortId;
+use xorfib_protocol::Request;
 use xorfib_switch::Millis;
 
 use super::{
+    chores::Chore,
     host::Host,
     interfaces::{Interfaces, ask, wanted},
-    port_plan::{self, PortPlan},
+    port_plan::{self, Addition, PortPlan},
     store::Store,
 };
 use crate::{
@@ -18,6 +20,7 @@ use crate::{
     authority::{Progress, Work, done},
     command::plan::Planner,
     journal::{Edit, Transaction},
+    selection::Selection,
     state::State,
 };
 
@@ -33,15 +36,16 @@ pub struct Command {
     note: Option<String>,
     /// The port worker's mark, for what the command has asked of it.
     synced: u64,
+    /// A chore is stored afterwards, as learning is, so it needs no room on the disk. If the agent
+    /// dies first, the next one finds the same chore.
+    is_chore: bool,
 }
 
 /// In order. A command skips those that it has no use for.
 enum Stage {
     /// Looking up the interface to add, and waiting for flushes up to this mark to free ports.
     Inspecting {
-        name: String,
-        hook: Option<Hook>,
-        transient: bool,
+        addition: Addition,
         flushed: u64,
     },
     /// The programs pass all frames on until the interface has a port number.
@@ -66,27 +70,39 @@ enum Stage {
 
 impl Command {
     pub fn new(state: &mut State, work: Work) -> Result<Self> {
-        let (mut port, mut edits) = (None, Vec::new());
-        let stage = match work {
-            Work::Edits(planned) => {
-                edits = planned;
-                Stage::Planned
-            }
+        Ok(match work {
+            Work::Edits(edits) => Self { edits, ..Self::at(Stage::Planned, None) },
             Work::Port(Request::AddPort { name, hook, transient }) => {
-                ask(state, OwnJob::Inspect(name.clone()));
-                Stage::Inspecting { name, hook, transient, flushed: state.switch.flush_mark() }
+                Self::add(state, Addition::Command { name, hook, transient })
             }
-            Work::Port(Request::DeletePort(name)) => {
-                port = Some(PortPlan::Delete(state.ports.find(&name)?));
-                let filter = Filter { port: Some(name), vlan: None, state: Some(RowState::Static) };
-                Stage::Selecting(Planner::flush(state, &filter)?)
-            }
+            Work::Port(Request::PutPort(port)) => Self::add(state, Addition::Container(port)),
+            Work::Port(Request::DeletePort(name)) => Self::delete(state, state.ports.find(&name)?),
             Work::Port(request) => {
-                port = Some(port_plan::configure(state, &request)?);
-                Stage::Planned
+                Self::at(Stage::Planned, Some(port_plan::configure(state, &request)?))
             }
+        })
+    }
+
+    pub fn chore(state: &mut State, chore: Chore) -> Self {
+        let command = match chore {
+            Chore::Add(name, pattern) => Self::add(state, Addition::Match(name, pattern)),
+            Chore::Remove(id) => Self::delete(state, id),
         };
-        Ok(Self { stage, port, edits, note: None, synced: 0 })
+        Self { is_chore: true, ..command }
+    }
+
+    fn at(stage: Stage, port: Option<PortPlan>) -> Self {
+        Self { stage, port, edits: Vec::new(), note: None, synced: 0, is_chore: false }
+    }
+
+    fn add(state: &mut State, addition: Addition) -> Self {
+        ask(state, OwnJob::Inspect(addition.name().into()));
+        Self::at(Stage::Inspecting { addition, flushed: state.switch.flush_mark() }, None)
+    }
+
+    fn delete(state: &State, id: PortId) -> Self {
+        let planner = Planner::flush(state, Selection::static_entries_of(id));
+        Self::at(Stage::Selecting(planner), Some(PortPlan::Delete(id)))
     }
 
     pub fn poll(
@@ -104,24 +120,28 @@ impl Command {
             Stage::Inspecting { flushed, .. } if !state.switch.has_flushed(*flushed) => {
                 return Ok(Progress::Waiting);
             }
-            Stage::Inspecting { name, hook, transient, .. } => {
+            Stage::Inspecting { addition, .. } => {
                 let settled = state.is_settled();
                 let Some(answer) = interfaces.inspected.take_if(|_| !matches!(settled, Ok(false)))
                 else {
                     return Ok(Progress::Waiting);
                 };
                 let (link, addresses) = answer.and_then(|answer| settled.map(|_| answer))?;
-                let plan = port_plan::add(state, name, &link, *hook, *transient, host.port)?;
+                let (plan, edits) = port_plan::add(state, addition, &link, host.port)?;
                 self.note = addresses.first().map(|address| {
+                    let name = addition.name();
                     format!(
                         "as a port, {name} no longer serves {address}; see fibd --host-interface"
                     )
                 });
-                let (id, record) = plan.stored();
-                self.synced =
-                    interfaces.assign(state, id, record.and_then(|it| wanted(&it.identity)));
-                self.port = Some(plan);
-                Stage::Attaching
+                self.edits = edits;
+                match self.port.insert(plan) {
+                    PortPlan::Add { id, record, .. } => {
+                        self.synced = interfaces.assign(state, *id, wanted(&record.identity));
+                        Stage::Attaching
+                    }
+                    _ => Stage::Planned,
+                }
             }
             Stage::Attaching => match interfaces.held() {
                 Some(Err(reason)) => {
@@ -134,6 +154,7 @@ impl Command {
                 self.edits = done!(planner.poll(state)?);
                 Stage::Planned
             }
+            Stage::Planned if self.is_chore => self.take_effect(state, store, interfaces, now),
             Stage::Planned => {
                 let (ports, edits) =
                     (self.port.iter().map(PortPlan::stored).collect(), mem::take(&mut self.edits));
@@ -147,12 +168,14 @@ impl Command {
                 }
                 Some(Ok(edits)) => {
                     self.edits = edits;
-                    self.apply_to_port(state, store, interfaces, now);
-                    Stage::Applying { done: 0, defer: None }
+                    self.take_effect(state, store, interfaces, now)
                 }
             },
             Stage::Applying { done, defer } => {
                 done!(apply(state, &self.edits, done, defer, now));
+                if self.is_chore {
+                    store.note_edits(&self.edits);
+                }
                 self.edits = Vec::new();
                 host.update(state, now);
                 state.table.end_bulk(&state.switch.fdb);
@@ -170,6 +193,9 @@ impl Command {
                 }
                 if let Some(PortPlan::Delete(id)) = self.port {
                     state.remove_port(id);
+                    if self.is_chore {
+                        store.note_port(id);
+                    }
                     interfaces.release(state, store, now);
                 }
                 store.applied();
@@ -192,13 +218,13 @@ impl Command {
         Stage::Undoing(Some(error))
     }
 
-    fn apply_to_port(
+    fn take_effect(
         &mut self,
         state: &mut State,
         store: &mut Store,
         interfaces: &mut Interfaces,
         now: Millis,
-    ) {
+    ) -> Stage {
         match &self.port {
             None => {}
             Some(PortPlan::Add { id, record, evicts }) => {
@@ -207,6 +233,9 @@ impl Command {
                     state.remove_port(*id);
                 }
                 state.put_port(*id, record.clone());
+                if self.is_chore {
+                    store.note_port(*id);
+                }
                 interfaces.release(state, store, now);
             }
             Some(PortPlan::Configure { id, record }) => {
@@ -218,6 +247,7 @@ impl Command {
                 self.synced = interfaces.assign(state, *id, None);
             }
         }
+        Stage::Applying { done: 0, defer: None }
     }
 }
 

@@ -7,11 +7,11 @@ use xorfib_layout::PortId;
 use xorfib_net::Link;
 use xorfib_switch::Millis;
 
-use super::store::Store;
+use super::{chores::Chores, store::Store};
 use crate::{
     action::{Action, Job, OwnJob, Wanted},
     ports::Interface,
-    record::Identity,
+    record::{Declaration, Identity},
     state::State,
 };
 
@@ -22,6 +22,7 @@ type Outcome = Result<Box<Interface>, Option<String>>;
 pub struct Interfaces {
     /// The answer to [`OwnJob::Inspect`].
     pub inspected: Option<Result<(Box<Link>, Vec<IpAddr>)>>,
+    pub chores: Chores,
     /// The port whose interface a command is changing, and the latest news of it. That is held
     /// back until the command is stored, or taken back.
     held: Option<(PortId, Outcome)>,
@@ -34,7 +35,11 @@ pub struct Interfaces {
 /// The interface that a port is to have.
 pub fn wanted(identity: &Identity) -> Option<Wanted> {
     let names = [identity.name.clone(), identity.added_as.clone()];
-    (!identity.parked).then_some(Wanted { names, hook: identity.hook })
+    (!identity.parked).then_some(Wanted {
+        names,
+        hook: identity.hook,
+        transient: identity.transient,
+    })
 }
 
 pub fn ask(state: &mut State, job: OwnJob) {
@@ -72,9 +77,8 @@ impl Interfaces {
         let Some(port) = state.ports.edit(id) else { return };
         match outcome {
             Ok(interface) => {
-                let (identity, link) = (&mut port.identity, &interface.link);
-                if identity.name != link.name || identity.ifindex != link.index {
-                    (identity.name, identity.ifindex) = (link.name.clone(), link.index);
+                if !port.identity.is_up_to_date(&interface.link) {
+                    port.identity.update(&interface.link);
                     store.note_port(id);
                 }
                 (port.interface, port.reason) = (Some(*interface), None);
@@ -85,9 +89,16 @@ impl Interfaces {
                 }
                 port.reason = reason;
                 self.rechecking.remove(&id);
+                if port.identity.transient {
+                    self.chores.remove(id, self.syncs_done);
+                }
             }
         }
         self.flush_if_down(state, id);
+    }
+
+    pub fn matched(&mut self, ifindex: u32, found: Option<(String, Box<Declaration>)>) {
+        self.chores.set_match(ifindex, found, self.syncs_done);
     }
 
     /// Has the worker give the port another interface, or none. Once the mark has passed,

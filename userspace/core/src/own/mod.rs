@@ -1,5 +1,6 @@
 //! A switch that owns its ports. It learns and ages entries itself, and keeps them in a store.
 
+mod chores;
 mod command;
 mod host;
 mod interfaces;
@@ -46,8 +47,14 @@ impl OwnPorts {
         let is_host =
             |port: &&StartingPort| port.link.as_ref().is_some_and(|link| Some(link.index) == host);
         let host = Host::new(restored.ports.iter().find(is_host).map(|port| port.id));
-        restored.ports.into_iter().for_each(|port| state.put_port(port.id, port.record));
-        Self { store: restored.store, interfaces: Interfaces::default(), host, command: None }
+        let mut interfaces = Interfaces::default();
+        for port in restored.ports {
+            if port.is_defunct() {
+                interfaces.chores.remove(port.id, 0);
+            }
+            state.put_port(port.id, port.record);
+        }
+        Self { store: restored.store, interfaces, host, command: None }
     }
 }
 
@@ -73,6 +80,7 @@ impl Authority for OwnPorts {
             OwnEvent::Interface(id, interface) => {
                 self.interfaces.report(state, &mut self.store, id, interface, now);
             }
+            OwnEvent::Matched(ifindex, found) => self.interfaces.matched(ifindex, found),
             OwnEvent::Rechecked(id) => self.interfaces.rechecked(state, id),
             OwnEvent::Synced => self.interfaces.synced(),
             OwnEvent::HostAddress(mac) => {
@@ -91,12 +99,19 @@ impl Authority for OwnPorts {
         Ok(())
     }
 
+    fn begin_chore(&mut self, state: &mut State, now: Millis) -> bool {
+        let chore = self.interfaces.chores.start(state, now);
+        self.command = chore.map(|chore| Command::chore(state, chore));
+        self.command.is_some()
+    }
+
     fn poll(&mut self, state: &mut State, now: Millis) -> Result<Progress<Option<String>>> {
         let Some(command) = &mut self.command else { return Ok(Progress::Done(None)) };
         let progress =
             command.poll(state, &mut self.store, &mut self.interfaces, &mut self.host, now);
         if matches!(progress, Ok(Progress::Done(_)) | Err(_)) {
             self.command = None;
+            self.interfaces.chores.finish(progress.as_ref().err(), now);
         }
         progress
     }
@@ -110,7 +125,7 @@ impl Authority for OwnPorts {
     }
 
     fn has_caught_up(&self, mark: u64) -> bool {
-        self.interfaces.has_synced(mark)
+        self.interfaces.has_synced(mark) && self.interfaces.chores.are_done(mark)
     }
 
     fn stop(&mut self, state: &mut State) -> bool {
@@ -130,6 +145,6 @@ impl Authority for OwnPorts {
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.store.warnings()
+        self.store.warnings().into_iter().chain(self.interfaces.chores.warnings()).collect()
     }
 }

@@ -8,6 +8,7 @@ use xorfib_layout::PortId;
 use xorfib_net::Link;
 
 use crate::{
+    pattern::Pattern,
     ports::too_many,
     record::{Declaration, Identity, PortRecord},
 };
@@ -23,6 +24,15 @@ pub struct StartingPort {
     pub declared: bool,
 }
 
+impl StartingPort {
+    /// Whether it is a transient port whose interface went while no agent ran.
+    pub fn is_defunct(&self) -> bool {
+        self.record.identity.transient && self.link.is_none()
+    }
+}
+
+/// Interfaces that newly match a pattern are left to the running agent.
+///
 /// `links` are the interfaces that have a stored port's index or name, or a declared name.
 /// `is_attached` tells whether an interface still runs this switch's programs.
 pub fn reconcile_ports(
@@ -36,23 +46,26 @@ pub fn reconcile_ports(
     let mut ports: Vec<_> = (stored.into_iter())
         .map(|(id, record)| {
             let same = links.iter().find(|link| link.index == record.identity.ifindex);
-            let link = same.filter(|link| is_attached(link)).cloned();
+            // A transient port outlives a teardown, but never passes to another interface.
+            let is_unchanged =
+                |link| record.identity.transient && record.identity.is_up_to_date(link);
+            let link = same.filter(|link| is_attached(link) || is_unchanged(link)).cloned();
             StartingPort { id, stored_as: Some(id), record, link, declared: false }
         })
         .collect();
     let mut taken: HashSet<_> =
         ports.iter().filter_map(|port| Some(port.link.as_ref()?.index)).collect();
-    for port in ports.iter_mut().filter(|port| port.link.is_none()) {
+    for port in ports.iter_mut().filter(|port| port.link.is_none() && !port.is_defunct()) {
         let Identity { name, added_as, .. } = &port.record.identity;
         let mut candidates = [name, added_as].into_iter().filter_map(|name| named(name));
         port.link = candidates.find(|link| taken.insert(link.index)).cloned();
     }
 
-    for declaration in declared {
+    for declaration in declared.iter().filter(|it| !it.is_pattern()) {
         let (name, link) = (&declaration.name, named(&declaration.name));
         let found = ports.iter().position(|port| match (link, &port.link) {
             (Some(link), own) => own.as_ref().is_some_and(|own| own.index == link.index),
-            (None, _) => port.record.identity.is_called(name),
+            (None, _) => !port.is_defunct() && port.record.identity.is_called(name),
         });
         let index = match (found, link) {
             (Some(index), _) => index,
@@ -73,22 +86,36 @@ pub fn reconcile_ports(
     }
 
     for port in &mut ports {
-        let identity = &mut port.record.identity;
-        if !declared.is_empty() && !port.declared && identity.declared.is_some() && !identity.parked
-        {
-            warn!(
-                port = identity.name,
-                "no longer configured, so parked; `fibctl port del` forgets it"
-            );
-            identity.parked = true;
+        if !declared.is_empty() && !port.declared && port.record.identity.declared.is_some() {
+            match_or_retire(port, declared);
         }
+        let identity = &mut port.record.identity;
         port.link.take_if(|_| identity.parked);
         if let Some(link) = &port.link {
-            (identity.name, identity.ifindex) = (link.name.clone(), link.index);
+            identity.update(link);
         }
     }
     number(&mut ports, cell_bits)?;
     Ok(ports)
+}
+
+/// For a port that came from the configuration, which does not name it now.
+fn match_or_retire(port: &mut StartingPort, declared: &[Declaration]) {
+    let identity = &mut port.record.identity;
+    let matches = |declaration: &&Declaration| {
+        let both = Pattern::new(&declaration.name).zip(port.link.as_ref());
+        both.is_some_and(|(it, link)| it.matches(&link.name) || it.matches(&identity.added_as))
+    };
+    if let Some(pattern) = declared.iter().find(matches) {
+        port.record.declare(pattern);
+    } else if identity.transient {
+        port.link = None;
+    } else if !std::mem::replace(&mut identity.parked, true) {
+        warn!(
+            port = identity.name,
+            "no longer configured, so parked; `fibctl port del` forgets it"
+        );
+    }
 }
 
 /// Gives every port a number that cells of `bits` bits can name, keeping those that it can.

@@ -1,6 +1,6 @@
 //! Making a switch from its store, at the start.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use anyhow::{Result, bail};
 use xorfib_layout::PortId;
@@ -89,11 +89,17 @@ impl Restore {
             .iter()
             .map(|port| (port.id, port.link.as_ref().is_some_and(|link| link.carrier)));
         let carriers: HashMap<_, _> = carriers.collect();
+        let defunct = self.ports.iter().filter(|port| port.is_defunct());
+        let defunct: HashSet<_> = defunct.map(|port| port.id).collect();
         let (switch, vlan_aware) = (&self.switch, self.switch.config().vlan_aware);
         let (mut stale, mut foreign) = (Vec::new(), None);
         switch.fdb.walk(&mut Cursor::default(), usize::MAX, |key, entry| match entry.kind {
             _ if entry.port == NO_PORT => stale.push(key),
-            Kind::Static if key.vlan().is_some() != vlan_aware => foreign = Some(key),
+            Kind::Static
+                if key.vlan().is_some() != vlan_aware && !defunct.contains(&entry.port) =>
+            {
+                foreign = Some(key)
+            }
             Kind::Dynamic if !carriers[&entry.port] || !switch.admits(entry.port, key) => {
                 stale.push(key)
             }

@@ -80,7 +80,14 @@ impl Store {
         }
     }
 
-    /// The port's interface has another name or index.
+    /// Edits that have been made with no command to answer, and so can be written later.
+    pub fn note_edits(&mut self, edits: &[Edit]) {
+        if !self.overflowed {
+            edits.iter().for_each(|&edit| self.unsaved.edit(edit));
+        }
+    }
+
+    /// The port has come, gone or changed by itself.
     pub fn note_port(&mut self, id: PortId) {
         self.unsaved_ports.insert(id);
     }
