@@ -228,6 +228,14 @@ impl Switch {
         row.cloned().unwrap_or_default()
     }
 
+    /// A port's notes, one to a line.
+    #[track_caller]
+    pub fn notes(&self, name: &str) -> String {
+        let port = self.port(name);
+        let notes = port["notes"].as_array().unwrap().iter();
+        notes.map(|note| note.as_str().unwrap()).collect::<Vec<_>>().join("\n")
+    }
+
     fn fibd_command(&self, options: &str) -> Command {
         let mut command = self.bed.fibd().unwrap();
         command.args(options.split_whitespace());

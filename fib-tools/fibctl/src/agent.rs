@@ -40,7 +40,7 @@ impl Agent {
         let mut client = self.send(request)?;
         while let Some(reply) = client.reply()? {
             match reply {
-                Reply::Note(note) => output::warn(note),
+                Reply::Note(note) => note.lines().for_each(output::warn),
                 reply => take(reply)?,
             }
         }

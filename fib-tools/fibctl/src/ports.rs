@@ -42,7 +42,15 @@ pub fn show(agent: &Agent, json: bool) -> Result<()> {
             notes(port).join(", "),
         ]
     };
-    output::print(&columns(titles, &ports.iter().map(row).collect::<Vec<_>>()))
+    let mut text = columns(titles, &ports.iter().map(row).collect::<Vec<_>>());
+    // Sentences are too long for a column.
+    for port in &ports {
+        for note in &port.notes {
+            text += &output::printable(&format!("{}: {note}", port.ifname));
+            text.push('\n');
+        }
+    }
+    output::print(&text)
 }
 
 /// What is out of the ordinary.
@@ -70,7 +78,7 @@ fn notes(port: &PortReport) -> Vec<String> {
         [("reports_lost", port.counters.reports_lost), ("not_learned", port.counters.not_learned)];
     let counts = port.drops.named().chain(losses).filter(|&(_, count)| count > 0);
     notes.extend(counts.map(|(name, count)| format!("{name} {count}")));
-    notes.extend(port.reason.clone());
+    notes.extend(port.reason.clone().filter(|reason| !port.notes.contains(reason)));
     notes
 }
 

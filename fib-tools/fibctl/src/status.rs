@@ -55,12 +55,16 @@ fn lines(status: &Status) -> Vec<(&'static str, String)> {
     let latency = status
         .learning_latency_us
         .map(|us| format!("; p50 under {} µs, p99 under {} µs", us.p50, us.p99));
+    let noted = match status.ports_with_notes {
+        0 => String::new(),
+        count => format!("; {count} with notes in `fibctl port show`"),
+    };
     let mut lines = vec![
         (
             "Switch",
             format!("{}, {vlans}, {ageing}; fibd {} up for {uptime}", status.name, status.version),
         ),
-        ("Ports", format!("{} of {} forwarding", status.ports_forwarding, status.ports)),
+        ("Ports", format!("{} of {} forwarding{noted}", status.ports_forwarding, status.ports)),
         ("Entries", format!("{} ({kinds})", grouped(status.entries))),
         ("Table", table),
         ("False hits", false_hits),

@@ -198,6 +198,8 @@ fn a_switch_has_1024_ports() {
     // A CPU's backlog holds 1,000 frames, so the kernel may drop the last copies of a flood.
     let mut dropped =
         || near.links().unwrap().iter().map(|link| link.stats.tx_dropped).sum::<u64>();
+    assert!(switch.json("status")["warnings"].to_string().contains("netdev_max_backlog"));
+    assert!(switch.notes("p1024").contains("netdev_max_backlog") && switch.notes("p1").is_empty());
     let before = dropped();
     let reached = switch.reach(PORTS, Mac::BROADCAST);
     assert!(reached.is_sorted_by(|a, b| a < b));

@@ -13,6 +13,7 @@ mod pressure;
 mod promises;
 mod restarts;
 mod service;
+mod sharing;
 mod store;
 mod support;
 mod tools;

@@ -9,6 +9,7 @@ use tokio::{sync::Semaphore, task::spawn_blocking};
 use xorfib_abi::Counter;
 use xorfib_core::Core;
 use xorfib_datapath::Maps;
+use xorfib_host::{backlog, crowding};
 use xorfib_layout::{MAX_PORTS, PortId};
 use xorfib_net::Netlink;
 use xorfib_protocol::{
@@ -33,6 +34,11 @@ pub async fn ports(agent: &Agent) -> Result<Vec<PortReport>> {
             port.drops.device = link.map_or(0, |link| link.stats.tx_dropped + link.stats.tx_errors);
             port.counters.not_learned = not_learned;
         }
+        let mut forwarding: Vec<_> =
+            ports.iter_mut().filter(|port| port.state == PortState::Forwarding).collect();
+        let backlog = backlog();
+        let warning = crowding(forwarding.len(), backlog);
+        forwarding.iter_mut().skip(backlog).for_each(|port| port.notes.extend(warning.clone()));
         drop(permit);
         ports
     };
@@ -51,6 +57,7 @@ fn reports(core: &Core) -> Vec<PortReport> {
         hook: if port.interface.as_ref().is_some_and(|it| it.xdp) { Hook::Xdp } else { Hook::Tc },
         state: core.port_state(port, now),
         reason: core.port_reason(port, now),
+        notes: port.notes().cloned().collect(),
         mtu: port.link().map(|link| link.mtu),
         learning: logic.settings.learning,
         flood: logic.settings.flood,
@@ -122,8 +129,12 @@ pub async fn switch(agent: &Agent) -> Result<Status> {
     let static_entries = state.switch.ports().map(|(_, port)| port.static_entries as u64).sum();
     let dynamic_entries = state.switch.ports().map(|(_, port)| port.dynamic_entries as u64).sum();
     let entries: u64 = [static_entries, dynamic_entries].iter().sum();
-    let forwarding =
-        state.ports.iter().filter(|(_, port)| core.port_state(port, now) == PortState::Forwarding);
+    let forwarding = state
+        .ports
+        .iter()
+        .filter(|(_, port)| core.port_state(port, now) == PortState::Forwarding)
+        .count();
+    let noted = state.ports.iter().filter(|(_, port)| port.notes().next().is_some());
     let table_bytes = backends.current.bytes()?;
     Ok(Status {
         name: agent.settings.name.clone(),
@@ -132,7 +143,8 @@ pub async fn switch(agent: &Agent) -> Result<Status> {
         vlan_aware: config.vlan_aware,
         ageing: config.ageing / 1000,
         ports: state.ports.iter().len() as u64,
-        ports_forwarding: forwarding.count() as u64,
+        ports_forwarding: forwarding as u64,
+        ports_with_notes: noted.count() as u64,
         entries,
         static_entries,
         dynamic_entries,
@@ -152,7 +164,7 @@ pub async fn switch(agent: &Agent) -> Result<Status> {
         moved: core.moved,
         reports_lost: totals.reports_lost,
         learning_latency_us: latency(&agent.latency),
-        warnings: core.warnings(),
+        warnings: core.warnings().into_iter().chain(crowding(forwarding, backlog())).collect(),
         fpga: backends.mirror.as_ref().map(|mirror| {
             let status = mirror.status();
             FpgaStatus {

@@ -13,7 +13,7 @@ use crate::record::Identity;
 pub const NO_PORT: PortId = PortId(MAX_PORTS as u16);
 
 /// An interface that runs the switch's programs.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Interface {
     pub link: Link,
     /// It differs each time that the programs are attached, even under the same index.
@@ -22,6 +22,14 @@ pub struct Interface {
     pub xdp: bool,
     /// Whether XDP can send on it.
     pub xdp_out: bool,
+    /// Whether that goes for frames of several buffers too.
+    pub xdp_frags: bool,
+    /// The index of the device that tc sends its frames to, if that is another.
+    pub exit: Option<u32>,
+    /// For a bridge's port, why its frames are left to the bridge.
+    pub bypass: Option<String>,
+    /// Each is something that the port does not do, and why.
+    pub notes: Vec<String>,
 }
 
 #[derive(Default)]
@@ -50,6 +58,11 @@ impl Port {
     pub(crate) fn awaits(&self, name: &str) -> bool {
         let Identity { transient, parked, .. } = self.identity;
         self.interface.is_none() && !transient && !parked && self.identity.is_called(name)
+    }
+
+    /// Each is something that it does not do, and why.
+    pub fn notes(&self) -> impl Iterator<Item = &String> {
+        self.reason.iter().chain(self.interface.iter().flat_map(|interface| &interface.notes))
     }
 }
 

@@ -11,7 +11,7 @@ const NOTABLE_RATE: f64 = 0.01;
 impl Core {
     pub fn port_state(&self, port: &Port, now: Millis) -> PortState {
         match port.link() {
-            Some(link) if !link.carrier => PortState::Down,
+            Some(link) if !link.is_running() => PortState::Down,
             _ => self.authority.port_state(port, self.objection(now).is_none()),
         }
     }

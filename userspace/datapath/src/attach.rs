@@ -2,20 +2,19 @@
 
 use std::{collections::HashMap, io, path::PathBuf, sync::Arc};
 
-use anyhow::{Context, Result, bail};
-use aya::programs::{SchedClassifier, TcAttachType};
+use anyhow::{Context, Result, ensure};
+use xorfib_net::Netlink;
 
 use crate::{
-    Pins, Programs, clsact,
+    Pins, Programs,
+    clsact::Filter,
     link::Link,
-    pins::{create_dir, read_note, remove, write_note},
-    table,
+    occupants::update_marks,
+    pins::{create_dir, remove},
 };
 
 const TC: &str = "tc";
 const XDP: &str = "xdp";
-const CLSACT: &str = "clsact";
-const TAKEN: &str = "it is a port of another xorfib switch; remove it there first";
 
 /// The attachments of one switch. Pinned links are opened only while they are used, so a thousand
 /// ports need no descriptors.
@@ -40,49 +39,29 @@ impl Attachments {
         &self.pins
     }
 
-    /// Gives the interface the tc program, unless it has one of this switch's, which stays.
-    /// Returns whether it attached one.
-    pub fn attach_tc(&mut self, programs: &Programs, ifindex: u32, name: &str) -> Result<bool> {
-        if self.attached(ifindex, TC).is_some() {
-            return Ok(false);
-        }
-        let had_filter = self.has_filter(ifindex);
-        if had_filter && !clsact::add(programs, ifindex, name)? {
-            return Ok(false);
-        }
-        // Anything else that is here was left by an earlier interface with this index.
-        self.pins.forget(ifindex)?;
-        create_dir(&self.pins.port(ifindex))?;
-        let attached = if had_filter {
-            write_note(&self.path(ifindex, CLSACT), "on").map_err(Into::into)
-        } else {
-            self.attach_new_tc(programs, ifindex, name)
-        };
-        if attached.is_err() {
-            self.pins.forget(ifindex)?;
-        }
-        attached.map(|()| true)
-    }
-
-    fn attach_new_tc(&mut self, programs: &Programs, ifindex: u32, name: &str) -> Result<()> {
-        // Naming programs takes CAP_SYS_ADMIN; without it, this check is skipped.
-        if let Ok((_, attached)) = SchedClassifier::query_tcx(name, TcAttachType::Ingress)
-            && attached.iter().any(|program| program.name_as_str() == Some(table::TC))
-        {
-            bail!(TAKEN);
-        }
+    /// Gives the interface the tc program, which it must not have.
+    pub fn attach_tc(&mut self, programs: &Programs, ifindex: u32) -> Result<()> {
+        self.detach_link(ifindex, TC)?;
         match Link::tcx(programs.tc().fd(), ifindex) {
             Ok(link) => Ok(self.keep(ifindex, TC, link)?),
             // A kernel without tcx does not know the attachment type.
             Err(error) if error.raw_os_error() == Some(libc::EINVAL) => {
-                // The note goes first: a filter without one could never be found again.
-                write_note(&self.path(ifindex, CLSACT), "on")?;
-                let added =
-                    clsact::add(programs, ifindex, name).context("cannot add a tc filter")?;
-                added.then_some(()).context(TAKEN)
+                let added = self.filter(ifindex).add(programs).context("cannot add a tc filter")?;
+                ensure!(added, "it is a port of another xorfib switch; remove it there first");
+                Ok(())
             }
             Err(error) => Err(error).context("cannot attach the tc program"),
         }
+    }
+
+    /// The ID of the interface's tcx link.
+    pub fn tcx_link(&self, ifindex: u32) -> Option<u32> {
+        self.attached(ifindex, TC)?.id()
+    }
+
+    /// Lets other switches see whether the interface has a pinned tcx link: see [`crate::Occupants`].
+    pub fn mark(&self, netlink: &mut Netlink, link: &xorfib_net::Link) -> io::Result<()> {
+        update_marks(netlink, link, self.tcx_link(link.index).filter(|_| self.held.is_none()))
     }
 
     /// Gives an interface that has the tc program the XDP program too.
@@ -94,12 +73,7 @@ impl Attachments {
 
     /// Whether this very interface has the tc program, which a later one with its index has not.
     pub fn has_tc(&self, ifindex: u32) -> bool {
-        self.attached(ifindex, TC).is_some() || self.has_filter(ifindex) && clsact::exists(ifindex)
-    }
-
-    /// Whether a tc filter with this priority may be ours.
-    pub fn owns_priority(&self, ifindex: u32, priority: u16) -> bool {
-        priority == clsact::PRIORITY && self.has_filter(ifindex)
+        self.attached(ifindex, TC).is_some() || self.filter(ifindex).exists()
     }
 
     pub fn has_xdp(&self, ifindex: u32) -> bool {
@@ -107,12 +81,11 @@ impl Attachments {
     }
 
     /// Makes the interface run `programs`, losing no frame.
-    pub fn swap(&self, programs: &Programs, ifindex: u32, name: &str) -> Result<()> {
+    pub fn swap(&self, programs: &Programs, ifindex: u32) -> Result<()> {
         if let Some(link) = self.attached(ifindex, TC) {
             link.update(programs.tc().fd())?;
-        } else if self.has_filter(ifindex) {
-            clsact::update(programs, ifindex)
-                .with_context(|| format!("the tc filter of {name}"))?;
+        } else if self.filter(ifindex).exists() {
+            self.filter(ifindex).update(programs).context("its tc filter")?;
         }
         if let Some(link) = self.attached(ifindex, XDP) {
             link.update(programs.xdp().fd())?;
@@ -120,43 +93,46 @@ impl Attachments {
         Ok(())
     }
 
-    /// Whether the interface's links run `programs`. A clsact filter is taken on trust.
-    pub fn runs(&self, programs: &Programs, ifindex: u32, xdp: bool) -> Result<bool> {
-        let runs =
-            |hook, id| self.attached(ifindex, hook).and_then(|link| link.program_id()) == Some(id);
-        Ok((self.has_filter(ifindex) || runs(TC, programs.tc().id))
-            && (!xdp || runs(XDP, programs.xdp().id)))
+    /// Whether the interface's tc hook runs `programs`. A clsact filter's program is taken on trust.
+    pub fn runs_tc(&self, programs: &Programs, ifindex: u32) -> bool {
+        self.program(ifindex, TC) == Some(programs.tc().id) || self.filter(ifindex).exists()
+    }
+
+    pub fn runs_xdp(&self, programs: &Programs, ifindex: u32) -> bool {
+        self.program(ifindex, XDP) == Some(programs.xdp().id)
     }
 
     pub fn detach_xdp(&mut self, ifindex: u32) -> Result<()> {
-        Ok(self.detach_link(ifindex, XDP).map(drop)?)
+        Ok(self.detach_link(ifindex, XDP)?)
     }
 
-    /// Takes both programs off, and says whether the interface still had ours. If it had not, it
-    /// may be another one with the same index. `name` is `None` for an interface that is gone.
-    /// The notes stay until [`Pins::forget`].
-    pub fn detach(&mut self, ifindex: u32, name: Option<&str>) -> Result<bool> {
-        self.detach_xdp(ifindex)?;
-        let had_filter = self.has_filter(ifindex) && name.is_some_and(clsact::remove);
-        Ok(self.detach_link(ifindex, TC)? || had_filter)
+    /// The interface may be gone. The notes stay until [`Pins::forget`].
+    pub fn detach_tc(&mut self, ifindex: u32) -> Result<()> {
+        self.filter(ifindex).remove()?;
+        Ok(self.detach_link(ifindex, TC)?)
     }
 
-    fn detach_link(&mut self, ifindex: u32, hook: &'static str) -> io::Result<bool> {
-        let link = self.attached(ifindex, hook);
-        if let Some(link) = &link {
+    fn program(&self, ifindex: u32, hook: &'static str) -> Option<u32> {
+        self.attached(ifindex, hook)?.program_id()
+    }
+
+    fn detach_link(&mut self, ifindex: u32, hook: &'static str) -> io::Result<()> {
+        if let Some(link) = self.attached(ifindex, hook) {
             link.detach()?;
         }
         if let Some(held) = &mut self.held {
             held.remove(&(ifindex, hook));
         }
-        remove(&self.path(ifindex, hook))?;
-        Ok(link.is_some())
+        remove(&self.path(ifindex, hook))
     }
 
     fn keep(&mut self, ifindex: u32, hook: &'static str, link: Link) -> io::Result<()> {
         match &mut self.held {
             Some(held) => drop(held.insert((ifindex, hook), Arc::new(link))),
-            None => link.pin(&self.path(ifindex, hook))?,
+            None => {
+                create_dir(&self.pins.port(ifindex))?;
+                link.pin(&self.path(ifindex, hook))?;
+            }
         }
         Ok(())
     }
@@ -167,8 +143,8 @@ impl Attachments {
             .filter(|link| link.is_attached())
     }
 
-    fn has_filter(&self, ifindex: u32) -> bool {
-        read_note(&self.path(ifindex, CLSACT)).is_some()
+    fn filter(&self, ifindex: u32) -> Filter {
+        Filter { ifindex, folder: self.pins.port(ifindex) }
     }
 
     fn path(&self, ifindex: u32, name: &str) -> PathBuf {

@@ -1,47 +1,81 @@
 //! The tc attachment of kernels before 6.6: a filter on the clsact qdisc, which stays without a pin.
 
-use anyhow::Result;
-use aya::programs::{
-    Link, TcAttachType,
-    tc::{self, SchedClassifierLink, TcError, TcHandle},
-};
+use std::{io, path::PathBuf};
+
 use xorfib_net::{Netlink, errno};
 
-use crate::{Programs, table::TC};
+use crate::{
+    Programs,
+    pins::{read_note, remove, write_note},
+    table::TC,
+};
 
 /// Where every xorfib filter goes, so that two switches cannot share a port.
 pub const PRIORITY: u16 = 0x7af1;
-const HANDLE: TcHandle = TcHandle::new(0, 1);
 
-/// Adds the filter. False if there is one already.
-pub fn add(programs: &Programs, ifindex: u32, interface: &str) -> Result<bool> {
-    let exists = |error: &TcError| match error {
-        TcError::NetlinkError(error) => error.raw_os_error() == Some(libc::EEXIST),
-        other => matches!(other, TcError::AlreadyAttached),
-    };
-    tc::qdisc_add_clsact(interface)
-        .or_else(|error| if exists(&error) { Ok(()) } else { Err(error) })?;
-    match Netlink::open()?.put_bpf_filter(ifindex, PRIORITY, (TC, programs.tc().fd()), false) {
-        Err(error) if errno(&error) == Some(libc::EEXIST) => Ok(false),
-        outcome => Ok(outcome.map(|()| true)?),
+/// The notes of a port's pin folder: it has our filter, and we made the qdisc.
+const FILTER: &str = "clsact";
+const QDISC: &str = "qdisc";
+
+/// The filter of one interface.
+pub struct Filter {
+    pub ifindex: u32,
+    pub folder: PathBuf,
+}
+
+impl Filter {
+    /// False if the interface has such a filter already.
+    pub fn add(&self, programs: &Programs) -> io::Result<bool> {
+        let mut netlink = Netlink::open()?;
+        if netlink.ingress_filters(self.ifindex)?.contains(&PRIORITY) {
+            return Ok(false);
+        }
+        // The note goes first: a filter without one could never be found again.
+        write_note(&self.folder.join(FILTER), "on")?;
+        if netlink.add_clsact(self.ifindex)? {
+            write_note(&self.folder.join(QDISC), "on")?;
+        }
+        match netlink.put_bpf_filter(self.ifindex, PRIORITY, (TC, programs.tc().fd()), false) {
+            Err(error) if errno(&error) == Some(libc::EEXIST) => {
+                remove(&self.folder.join(FILTER)).map(|()| false)
+            }
+            outcome => outcome.map(|()| true),
+        }
     }
-}
 
-pub fn exists(ifindex: u32) -> bool {
-    let filters = Netlink::open().and_then(|mut netlink| netlink.ingress_filters(ifindex));
-    filters.is_ok_and(|priorities| priorities.contains(&PRIORITY))
-}
+    pub fn exists(&self) -> bool {
+        let filters = || Netlink::open()?.ingress_filters(self.ifindex);
+        self.has_note(FILTER) && filters().is_ok_and(|priorities| priorities.contains(&PRIORITY))
+    }
 
-/// Swaps the filter's program between one frame and the next.
-pub fn update(programs: &Programs, ifindex: u32) -> Result<()> {
-    Ok(Netlink::open()?.put_bpf_filter(ifindex, PRIORITY, (TC, programs.tc().fd()), true)?)
-}
+    /// Swaps the program between one frame and the next.
+    pub fn update(&self, programs: &Programs) -> io::Result<()> {
+        Netlink::open()?.put_bpf_filter(self.ifindex, PRIORITY, (TC, programs.tc().fd()), true)
+    }
 
-/// Removes the filter, and says whether there was one. The qdisc stays, as others may use it.
-pub fn remove(interface: &str) -> bool {
-    filter(interface).is_ok_and(|filter| filter.detach().is_ok())
-}
+    /// A qdisc that we made goes too unless others use it, as it would keep them from adding an
+    /// `ingress` one.
+    pub fn remove(&self) -> io::Result<()> {
+        if !self.has_note(FILTER) && !self.has_note(QDISC) {
+            return Ok(());
+        }
+        let mut netlink = Netlink::open()?;
+        if self.exists() {
+            netlink.delete_bpf_filter(self.ifindex, PRIORITY)?;
+        }
+        remove(&self.folder.join(FILTER))?;
+        if self.has_note(QDISC)
+            && netlink.ingress_filters(self.ifindex)?.is_empty()
+            && netlink.egress_filters(self.ifindex)?.is_empty()
+        {
+            // It may have gone, or be someone else's `ingress` by now.
+            let _ = netlink.delete_clsact(self.ifindex);
+            remove(&self.folder.join(QDISC))?;
+        }
+        Ok(())
+    }
 
-fn filter(interface: &str) -> Result<SchedClassifierLink> {
-    Ok(SchedClassifierLink::attached(interface, TcAttachType::Ingress, PRIORITY, HANDLE, None)?)
+    fn has_note(&self, name: &str) -> bool {
+        read_note(&self.folder.join(name)).is_some()
+    }
 }

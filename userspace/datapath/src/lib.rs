@@ -10,15 +10,18 @@ mod clsact;
 mod counters;
 mod link;
 mod maps;
+mod occupants;
 mod pins;
 mod privileges;
 mod programs;
+pub mod shim;
 mod slots;
 mod table;
 
 pub use attach::Attachments;
 pub use counters::PortCounters;
 pub use maps::{Maps, Mode, Predecessor, Reports};
+pub use occupants::Occupants;
 pub use pins::Pins;
 pub use privileges::missing_privileges;
 pub use programs::Programs;

@@ -11,7 +11,8 @@ use std::{
     path::Path,
 };
 
-use aya_obj::generated::{XDP_FLAGS_DRV_MODE, bpf_attach_type, bpf_cmd};
+use aya::programs::TcAttachType;
+use aya_obj::generated::{XDP_FLAGS_DRV_MODE, bpf_attach_type, bpf_attr, bpf_cmd};
 
 pub struct Link(OwnedFd);
 
@@ -64,8 +65,47 @@ impl Link {
         crate::fdinfo(&self.0, "prog_id").ok()?.try_into().ok()
     }
 
+    pub fn id(&self) -> Option<u32> {
+        crate::fdinfo(&self.0, "link_id").ok()?.try_into().ok()
+    }
+
     fn fd(&self) -> u32 {
         self.0.as_raw_fd() as u32
+    }
+}
+
+/// For each tcx program on one side of an interface, the ID of its link, or 0 if it has none.
+/// aya's query goes on to open the programs, which takes `CAP_SYS_ADMIN`.
+#[allow(unsafe_code)]
+pub fn tcx_links(ifindex: u32, side: TcAttachType) -> io::Result<Vec<u32>> {
+    /// `BPF_MPROG_MAX`.
+    const MOST: usize = 64;
+    let kind = match side {
+        TcAttachType::Egress => bpf_attach_type::BPF_TCX_EGRESS,
+        _ => bpf_attach_type::BPF_TCX_INGRESS,
+    };
+    let (mut programs, mut links) = ([0_u32; MOST], [0_u32; MOST]);
+    // SAFETY: `bpf_attr` is plain integers. The kernel writes to it, and at most `count` IDs to
+    // each of the arrays.
+    let (result, count) = unsafe {
+        let mut attributes: bpf_attr = std::mem::zeroed();
+        let query = &mut attributes.query;
+        query.__bindgen_anon_1.target_ifindex = ifindex;
+        query.attach_type = kind as u32;
+        query.prog_ids = programs.as_mut_ptr().expose_provenance() as u64;
+        query.link_ids = links.as_mut_ptr().expose_provenance() as u64;
+        query.__bindgen_anon_2.count = MOST as u32;
+        let (command, size) = (bpf_cmd::BPF_PROG_QUERY as u32, size_of::<bpf_attr>());
+        let result = libc::syscall(libc::SYS_bpf, command, &raw mut attributes, size);
+        (result, attributes.query.__bindgen_anon_2.count)
+    };
+    match (result < 0).then(io::Error::last_os_error) {
+        None => Ok(links.into_iter().take(count as usize).collect()),
+        // The kernel has no tcx, or the interface has gone.
+        Some(error) if matches!(error.raw_os_error(), Some(libc::EINVAL | libc::ENODEV)) => {
+            Ok(Vec::new())
+        }
+        Some(error) => Err(error),
     }
 }
 

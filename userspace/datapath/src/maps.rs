@@ -78,12 +78,17 @@ impl Maps {
 
     /// Ties a port number to an interface, in both directions.
     pub fn bind(&self, id: PortId, ifindex: u32) -> Result<()> {
+        self.bind_with_exit(id, ifindex, ifindex)
+    }
+
+    /// Likewise, but tc sends the port's frames to `exit`: see [`crate::shim`].
+    pub fn bind_with_exit(&self, id: PortId, ifindex: u32, exit: u32) -> Result<()> {
         let words = self.state.words();
         let free = (0..Ingress::PROBES)
             .map(|probe| &words[Ingress::word(ifindex, probe)])
             .find(|word| word.load(Relaxed) == 0)
             .context("too many ports' interface indices collide with its own")?;
-        self.set_device(id, ifindex)?;
+        self.set_device(id, [ifindex, exit])?;
         free.store(Ingress::new(ifindex, id).0, Release);
         Ok(())
     }
@@ -96,11 +101,11 @@ impl Maps {
             let _ = word.compare_exchange(Ingress::new(ifindex, id).0, 0, Release, Relaxed);
         }
         // Index zero empties the entry: __dev_map_update_elem() in kernel/bpf/devmap.c.
-        self.set_device(id, 0)
+        self.set_device(id, [0; 2])
     }
 
-    fn set_device(&self, id: PortId, ifindex: u32) -> Result<()> {
-        self.devices.iter().try_for_each(|devices| {
+    fn set_device(&self, id: PortId, indices: [u32; 2]) -> Result<()> {
+        self.devices.iter().zip(indices).try_for_each(|(devices, ifindex)| {
             let mut devices = DevMap::try_from(Map::DevMap(duplicate(devices)?))?;
             devices.set(id.0.into(), ifindex, None, 0).context("cannot enter it in the device map")
         })

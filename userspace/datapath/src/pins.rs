@@ -6,12 +6,17 @@
 //! maps/NAME
 //! ports/IFINDEX/tc        a tcx link; or the note `clsact`
 //! ports/IFINDEX/xdp       an XDP link
+//! ports/IFINDEX/qdisc     -> on: its clsact qdisc is ours to remove
+//! ports/IFINDEX/no-xdp    -> an MTU and a number of queues, and why the driver refused XDP with them
+//! ports/IFINDEX/mtu       -> the MTU that the host's interface was last given
 //! ports/IFINDEX/was-NAME  -> on | off: a setting to restore
+//! ports/SHIM/tc           as for a port, under the index of its [`shim`]
 //! ```
 //!
 //! The notes live here and not in the store because, like the settings, they end at a reboot.
 
 use std::{
+    collections::BTreeSet,
     fs::{self, File, TryLockError},
     io::{self, ErrorKind},
     os::unix::fs::{DirBuilderExt, symlink},
@@ -19,12 +24,13 @@ use std::{
 };
 
 use anyhow::{Context, Result, bail, ensure};
+use aya::maps::{DevMap, Map, MapData};
 use rustix::{
     mount::MountFlags,
     net::{AddressFamily, SocketType},
 };
 
-use crate::{Maps, Programs, link::Link};
+use crate::{Maps, Programs, link::Link, shim};
 
 const VERSION: &str = "1";
 const BPF_FS_MAGIC: u32 = 0xcafe_4a11;
@@ -78,16 +84,25 @@ impl Pins {
         let path = self.dir.join("netns");
         if read_note(&path).is_some_and(|found| found != cookie) {
             let attached = |&index: &u32| {
-                Link::open(&self.port(index).join("tc")).is_ok_and(|link| link.is_attached())
+                [index, shim::index(index)].into_iter().any(|index| {
+                    Link::open(&self.port(index).join("tc")).is_ok_and(|link| link.is_attached())
+                })
             };
             ensure!(
-                !self.ports().iter().any(attached),
+                !self.ports().iter().any(attached) && !self.has_devices(),
                 "it belongs to a switch in another network namespace; run fibd there, or choose another --name"
             );
             remove(&self.dir.join("ports"))?;
             remove(&path)?;
         }
         Ok(write_note(&path, &cookie)?)
+    }
+
+    /// Whether a port's interface still exists. A clsact filter has no link that would tell, but
+    /// the kernel empties a device map's entry when the device goes.
+    fn has_devices(&self) -> bool {
+        let map = MapData::from_pin(self.map("tc_devices")).map(Map::DevMap);
+        map.and_then(DevMap::try_from).is_ok_and(|map| map.iter().any(|device| device.is_ok()))
     }
 
     /// Replaces the pinned maps.
@@ -105,8 +120,11 @@ impl Pins {
     }
 
     /// The indices of the interfaces that have anything pinned.
-    pub fn ports(&self) -> Vec<u32> {
-        names(&self.dir.join("ports")).filter_map(|name| name.parse().ok()).collect()
+    pub fn ports(&self) -> BTreeSet<u32> {
+        names(&self.dir.join("ports"))
+            .filter_map(|name| name.parse().ok())
+            .map(shim::port)
+            .collect()
     }
 
     /// Notes what a setting of the interface was, unless that is noted already.
@@ -125,8 +143,25 @@ impl Pins {
             .collect()
     }
 
+    /// Undoes [`Self::remember`], once the setting has been restored.
+    pub fn forget_setting(&self, ifindex: u32, setting: &str) -> Result<()> {
+        self.set_note(ifindex, &format!("was-{setting}"), None)
+    }
+
+    pub fn note(&self, ifindex: u32, name: &str) -> Option<String> {
+        read_note(&self.port(ifindex).join(name))
+    }
+
+    /// Replaces or removes one of the interface's notes.
+    pub fn set_note(&self, ifindex: u32, name: &str, text: Option<&str>) -> Result<()> {
+        let path = self.port(ifindex).join(name);
+        remove(&path)?;
+        Ok(text.map_or(Ok(()), |text| write_note(&path, text))?)
+    }
+
     /// Removes what is pinned and noted for the interface.
     pub fn forget(&self, ifindex: u32) -> Result<()> {
+        remove(&self.port(shim::index(ifindex)))?;
         Ok(remove(&self.port(ifindex))?)
     }
 
@@ -179,6 +214,7 @@ pub(crate) fn read_note(path: &Path) -> Option<String> {
 
 /// An existing note stays as it is.
 pub(crate) fn write_note(path: &Path, text: &str) -> io::Result<()> {
+    path.parent().map_or(Ok(()), create_dir)?;
     symlink(text, path).or_else(|error| allow(ErrorKind::AlreadyExists, error))
 }
 

@@ -1,7 +1,8 @@
 //! Offloads, queues and XDP abilities, from the families of generic netlink.
 //!
-//! The `ethtool` crate cannot set features and needs an async runtime, and no crate has the
-//! `netdev` family, so their attributes are named here.
+//! The `ethtool` crate (0.3) has no message that sets features, and cannot write their bit sets. It
+//! would serve only the two queries, and bring an async netlink stack for them. No rust-netlink
+//! crate has the `netdev` family. So the attributes are named here, and framed by those crates.
 
 use std::{collections::BTreeMap, io, path::Path};
 
@@ -43,6 +44,8 @@ const DEV_XDP_FEATURES: u16 = 3;
 const XDP_ACT_BASIC: u64 = 1;
 const XDP_ACT_REDIRECT: u64 = 2;
 const XDP_ACT_NDO_XMIT: u64 = 4;
+const XDP_ACT_RX_SG: u64 = 32;
+const XDP_ACT_NDO_XMIT_SG: u64 = 64;
 
 // From linux/nl80211.h.
 const CMD_GET_INTERFACE: u8 = 5;
@@ -68,6 +71,10 @@ pub struct XdpFeatures {
     pub native: bool,
     /// It sends frames that are redirected to it. Many drivers do so only once they run a program.
     pub transmit: bool,
+    /// It gives programs frames of several buffers.
+    pub receive_frags: bool,
+    /// It sends such frames.
+    pub transmit_frags: bool,
 }
 
 /// A connection for reading and switching offloads.
@@ -134,6 +141,8 @@ impl Ethtool {
         Ok(mask.map(|mask| XdpFeatures {
             native: mask & XDP_ACT_BASIC != 0 && mask & XDP_ACT_REDIRECT != 0,
             transmit: mask & XDP_ACT_NDO_XMIT != 0,
+            receive_frags: mask & XDP_ACT_RX_SG != 0,
+            transmit_frags: mask & XDP_ACT_NDO_XMIT_SG != 0,
         }))
     }
 

@@ -16,6 +16,7 @@ mod route;
 mod shaper;
 mod socket;
 mod tc;
+mod uppers;
 mod watcher;
 
 pub use bridge::{Bridge, BridgePort, BridgeVlans};
@@ -27,4 +28,5 @@ pub use nftables::{Chain, Nftables};
 pub use route::{Netlink, Veth};
 pub use shaper::RateLimit;
 pub use socket::errno;
+pub use uppers::Upper;
 pub use watcher::{LinkEvent, LinkWatcher};

@@ -108,6 +108,11 @@ impl Link {
         self.ethernet && self.kind.is_none()
     }
 
+    /// Whether it may carry a bridge's frames.
+    pub fn is_running(&self) -> bool {
+        self.carrier && !self.dormant
+    }
+
     /// Whether this is its name, or one of its other names.
     pub fn is_called(&self, name: &str) -> bool {
         self.name == name || self.altnames.iter().any(|altname| altname == name)

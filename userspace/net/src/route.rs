@@ -10,8 +10,8 @@ use netlink_packet_core::{DefaultNla, NLM_F_CREATE, NLM_F_EXCL};
 use netlink_packet_route::{
     RouteNetlinkMessage as Request,
     link::{
-        InfoData, InfoKind, InfoVeth, LinkAttribute, LinkExtentMask, LinkFlags, LinkInfo,
-        LinkMessage, Prop,
+        InfoBridge, InfoData, InfoKind, InfoVeth, LinkAttribute, LinkExtentMask, LinkFlags,
+        LinkInfo, LinkMessage, Prop,
     },
 };
 use netlink_sys::protocols::NETLINK_ROUTE;
@@ -190,6 +190,21 @@ impl Netlink {
     pub fn add_bridge(&mut self, name: &str) -> io::Result<()> {
         let name = LinkAttribute::IfName(name.to_owned());
         self.create(Request::NewLink(link_message(0, [name, of_kind("bridge")])))
+    }
+
+    /// Creates a bridge, down, that hands every frame up to its own device and sends none itself.
+    pub fn add_transparent_bridge(&mut self, name: &str, index: u32) -> io::Result<()> {
+        // With snooping it would join groups; with no ageing time it learns nothing.
+        let settings = vec![InfoBridge::MulticastSnooping(false), InfoBridge::AgeingTime(0)];
+        let info =
+            vec![LinkInfo::Kind(InfoKind::Bridge), LinkInfo::Data(InfoData::Bridge(settings))];
+        let attributes = [LinkAttribute::IfName(name.to_owned()), LinkAttribute::LinkInfo(info)];
+        let mut message = link_message(index, attributes);
+        message.header.flags = LinkFlags::Promisc | LinkFlags::Noarp;
+        message.header.change_mask = message.header.flags;
+        self.create(Request::NewLink(message))?;
+        // IPv6 leaves alone a link with so small an MTU, which limits nothing that is bridged.
+        self.set_mtu(index, 576)
     }
 
     /// Deletes a link, and with a veth its peer.

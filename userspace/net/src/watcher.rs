@@ -5,12 +5,15 @@ use std::{
     os::fd::{AsFd, BorrowedFd},
 };
 
+use netlink_packet_route::tc::TcHeader;
 use netlink_sys::protocols::NETLINK_ROUTE;
 
 use crate::{Link, socket::Socket};
 
 /// Room for some hundreds of events. The kernel grants no more than `net.core.rmem_max`.
 const QUEUE_BYTES: i32 = 1 << 20;
+/// From linux/rtnetlink.h.
+const RTM_DELCHAIN: u16 = 101;
 
 /// Something that happened to a link.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -19,6 +22,8 @@ pub enum LinkEvent {
     Changed(Box<Link>),
     /// The link with this index was deleted, or left the namespace.
     Removed(u32),
+    /// A qdisc or a filter has changed on the link with this index, or in a block that links share.
+    TrafficControl(Option<u32>),
     /// Events were lost: list the links afresh.
     Overrun,
 }
@@ -35,6 +40,7 @@ impl LinkWatcher {
         socket.raw.set_non_blocking(true)?;
         socket.raw.set_rx_buf_sz(QUEUE_BYTES)?;
         socket.raw.add_membership(libc::RTNLGRP_LINK)?;
+        socket.raw.add_membership(libc::RTNLGRP_TC)?;
         Ok(Self { socket })
     }
 
@@ -48,10 +54,18 @@ impl LinkWatcher {
         loop {
             match self.socket.receive() {
                 Ok(messages) => events.extend(messages.filter_map(|message| {
-                    let link = Link::parse(message.payload())?;
+                    let link = || Link::parse(message.payload());
                     match message.message_type() {
-                        libc::RTM_NEWLINK => Some(LinkEvent::Changed(Box::new(link))),
-                        libc::RTM_DELLINK => Some(LinkEvent::Removed(link.index)),
+                        libc::RTM_NEWLINK => Some(LinkEvent::Changed(Box::new(link()?))),
+                        libc::RTM_DELLINK => Some(LinkEvent::Removed(link()?.index)),
+                        libc::RTM_NEWQDISC
+                        | libc::RTM_DELQDISC
+                        | libc::RTM_NEWTFILTER
+                        | libc::RTM_DELTFILTER
+                        | RTM_DELCHAIN => {
+                            let index = TcHeader::parse(message.payload()).ok()?.index;
+                            Some(LinkEvent::TrafficControl(index.try_into().ok()))
+                        }
                         _ => None,
                     }
                 })),

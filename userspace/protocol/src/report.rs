@@ -67,6 +67,9 @@ pub struct PortReport {
     pub state: PortState,
     /// Why it is in that state, where that is not plain.
     pub reason: Option<String>,
+    /// Each is something that it does not do, and why.
+    #[serde(default)]
+    pub notes: Vec<String>,
     pub mtu: Option<u32>,
     pub learning: bool,
     pub flood: bool,
@@ -163,6 +166,8 @@ pub struct Status {
     pub ageing: u64,
     pub ports: u64,
     pub ports_forwarding: u64,
+    #[serde(default)]
+    pub ports_with_notes: u64,
     pub entries: u64,
     pub static_entries: u64,
     pub dynamic_entries: u64,

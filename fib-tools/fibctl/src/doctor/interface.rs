@@ -2,24 +2,74 @@
 
 use anyhow::{Context, Result};
 use aya::programs::loaded_programs;
-use xorfib_net::{Ethtool, Link, Netlink, XdpFeatures};
+use xorfib_host::{Observer, Plan, Role, Situation, VETH_PEER_NEEDS, plan};
+use xorfib_net::{Link, Netlink};
+use xorfib_protocol::Hook;
 
 use super::{Report, Verdict};
 
-pub fn examine(netlink: &mut Netlink, link: &Link) -> Result<Report> {
-    let name = &link.name;
-    let own = link.xdp_program.is_some_and(is_own);
-    let refusal = link.unfit_as_port().or_else(|| link.foreign_xdp_refusal().filter(|_| !own));
-    if let Some(refusal) = refusal {
-        return Ok(Report::new(name, Verdict::Fault, refusal));
+/// Gives the plan that the agent would make under `--hook auto`, in the agent's own words.
+pub struct Examiner {
+    observer: Observer,
+    /// The indices of the host's NICs that could run native XDP.
+    fit_for_xdp: Vec<u32>,
+}
+
+impl Examiner {
+    pub fn new(links: &[Link]) -> Result<Self> {
+        let mut examiner = Self { observer: Observer::open()?, fit_for_xdp: Vec::new() };
+        for link in links.iter().filter(|link| link.is_physical()) {
+            if examiner.plan(link).is_ok_and(|(_, plan)| plan.fit_for_xdp) {
+                examiner.fit_for_xdp.push(link.index);
+            }
+        }
+        Ok(examiner)
     }
 
-    let driver = Ethtool::open().and_then(|mut ethtool| ethtool.xdp_features(link.index));
-    let (hook, finding) = hook(link, driver.ok().flatten());
-    let mut report = Report { hook, ..Report::new(name, Verdict::Ok, finding) };
-    if own {
-        report.findings.push("it is a port of a xorfib switch now, on native XDP".to_owned());
+    pub fn examine(&mut self, netlink: &mut Netlink, link: &Link) -> Result<Report> {
+        let (situation, plan) = match self.plan(link) {
+            Ok(planned) => planned,
+            Err(refusal) => return Ok(Report::new(&link.name, Verdict::Fault, refusal)),
+        };
+        let (hook, finding) = match link.kind.as_deref() {
+            _ if plan.xdp => ("xdp", "native XDP".to_owned()),
+            Some("veth") => (
+                "tc",
+                format!("tc hook, as a veth; for `--hook xdp` its peer needs {VETH_PEER_NEEDS}"),
+            ),
+            Some(kind) => ("tc", format!("tc hook, as a {kind} interface")),
+            None => ("tc", "tc hook".to_owned()),
+        };
+        let mut report =
+            Report { hook: Some(hook), ..Report::new(&link.name, Verdict::Ok, finding) };
+        if situation.established {
+            let hook = if situation.has_xdp { "native XDP" } else { "the tc hook" };
+            report.findings.push(format!("it is a port of a xorfib switch now, on {hook}"));
+        }
+        if plan.shim || link.dormant {
+            report.verdict = Verdict::Warning;
+        }
+        report.findings.extend(plan.notes);
+        check_use(netlink, link, report)
     }
+
+    /// A port of some switch is planned as that switch's.
+    fn plan(&mut self, link: &Link) -> Result<(Situation, Plan), String> {
+        let facts = self.observer.facts(link, None).map_err(|error| format!("{error:#}"))?;
+        let established = facts.occupants.switches > 0;
+        let situation = Situation {
+            established,
+            own_programs: facts.occupants.switches,
+            has_xdp: established && link.xdp_program.is_some_and(may_be_own),
+            has_xdp_partner: self.fit_for_xdp.iter().any(|&index| index != link.index),
+            ..Situation::new(Role::Switch, Hook::Auto)
+        };
+        plan(&facts, &situation).map(|plan| (situation, plan))
+    }
+}
+
+fn check_use(netlink: &mut Netlink, link: &Link, mut report: Report) -> Result<Report> {
+    let name = &link.name;
     if !link.up {
         report.warn(format!("it is down; run `ip link set dev {name} up`"));
     } else if !link.carrier {
@@ -35,46 +85,8 @@ pub fn examine(netlink: &mut Netlink, link: &Link) -> Result<Report> {
     Ok(report)
 }
 
-/// The hook that `auto` chooses, and why. `driver` is `None` where the kernel does not tell.
-fn hook(link: &Link, driver: Option<XdpFeatures>) -> (Option<&'static str>, String) {
-    let kind = link.kind.as_deref().unwrap_or_default();
-    match driver {
-        _ if kind == "veth" => {
-            let needs = "`ethtool -K PEER gro on tx off txvlan off`";
-            (Some("tc"), format!("tc hook, as a veth; for `--hook xdp` its peer needs {needs}"))
-        }
-        _ if !link.is_physical() => (Some("tc"), format!("tc hook, as a {kind} interface")),
-        Some(XdpFeatures { native: true, .. }) => (Some("xdp"), "native XDP".to_owned()),
-        Some(_) => (Some("tc"), "tc hook, as its driver has no native XDP".to_owned()),
-        None => {
-            let words = "native XDP if its driver has it, else tc; Linux tells only from 6.3 on";
-            (None, words.to_owned())
-        }
-    }
-}
-
-fn is_own(id: u32) -> bool {
-    let mut programs = loaded_programs().map_while(Result::ok);
-    programs.any(|program| program.id() == id && program.name().starts_with(b"xorfib"))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_a_nic_whose_driver_has_it_gets_native_xdp() {
-        let native = Some(XdpFeatures { native: true, transmit: false });
-        for (kind, driver, wanted) in [
-            (None, native, Some("xdp")),
-            (None, Some(XdpFeatures::default()), Some("tc")),
-            (None, None, None),
-            (Some("veth"), native, Some("tc")),
-            (Some("tun"), native, Some("tc")),
-            (Some("vxlan"), None, Some("tc")),
-        ] {
-            let link = Link { ethernet: true, kind: kind.map(String::from), ..Link::default() };
-            assert_eq!(hook(&link, driver).0, wanted, "{kind:?} {driver:?}");
-        }
-    }
+/// Without `CAP_SYS_ADMIN` no program's name can be read.
+fn may_be_own(id: u32) -> bool {
+    let program = loaded_programs().map_while(Result::ok).find(|program| program.id() == id);
+    program.is_none_or(|program| program.name().starts_with(b"xorfib"))
 }

@@ -24,7 +24,7 @@ enum Verdict {
 struct Report {
     name: String,
     verdict: Verdict,
-    /// For an interface that can be a port, the hook that `auto` gives it, if that can be told.
+    /// For an interface that can be a port, the hook that `auto` gives it.
     #[serde(skip_serializing_if = "Option::is_none")]
     hook: Option<&'static str>,
     /// What is wrong comes with its remedy.
@@ -48,14 +48,16 @@ pub fn run(names: &[String], json: bool) -> Result<()> {
     let kernel = kernel::examine();
     let mut netlink = Netlink::open().context("cannot open a netlink socket")?;
     let mut interfaces = Vec::new();
+    let links = netlink.links().context("cannot list the interfaces")?;
+    let mut examiner = interface::Examiner::new(&links)?;
     if names.is_empty() {
-        for link in netlink.links().context("cannot list the interfaces")? {
-            interfaces.push(interface::examine(&mut netlink, &link)?);
+        for link in &links {
+            interfaces.push(examiner.examine(&mut netlink, link)?);
         }
     }
     for name in names {
         interfaces.push(match netlink.link_by_name(name)? {
-            Some(link) => interface::examine(&mut netlink, &link)?,
+            Some(link) => examiner.examine(&mut netlink, &link)?,
             None => Report::new(name, Verdict::Fault, "no such interface; `ip link` lists them"),
         });
     }

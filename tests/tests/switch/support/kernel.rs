@@ -1,4 +1,4 @@
-//! Kernel objects that no command makes: a tap's open end, and someone else's XDP program.
+//! Kernel objects that no command makes: a tap's open end, and someone else's programs.
 
 #![allow(unsafe_code)]
 
@@ -36,20 +36,33 @@ pub fn open_tap(namespace: &Namespace, name: &str, virtio_header: bool) -> File 
 
 /// Attaches a program that passes every frame, for as long as the result is kept.
 pub fn attach_foreign_xdp(namespace: &Namespace, name: &str) -> OwnedFd {
-    // From linux/bpf.h.
-    const PROG_LOAD: u32 = 5;
-    const LINK_CREATE: u32 = 28;
     const PROG_TYPE_XDP: u32 = 6;
     const ATTACH_XDP: u32 = 37;
-    // r0 = XDP_PASS; exit
+    attach(namespace, name, PROG_TYPE_XDP, ATTACH_XDP).unwrap()
+}
+
+/// Likewise one that drops every frame, last on the ingress. `None` if the kernel has no tcx.
+pub fn attach_dropping_tcx(namespace: &Namespace, name: &str) -> Option<OwnedFd> {
+    const PROG_TYPE_SCHED_CLS: u32 = 3;
+    const ATTACH_TCX_INGRESS: u32 = 46;
+    match attach(namespace, name, PROG_TYPE_SCHED_CLS, ATTACH_TCX_INGRESS) {
+        Err(error) if error.raw_os_error() == Some(libc::EINVAL) => None,
+        outcome => Some(outcome.unwrap()),
+    }
+}
+
+/// The numbers are those of linux/bpf.h.
+fn attach(namespace: &Namespace, name: &str, kind: u32, hook: u32) -> io::Result<OwnedFd> {
+    const PROG_LOAD: u32 = 5;
+    const LINK_CREATE: u32 = 28;
+    // r0 = 2, which is both XDP_PASS and TC_ACT_SHOT; exit
     let code: [[u8; 8]; 2] = [[0xb7, 0, 0, 0, 2, 0, 0, 0], [0x95, 0, 0, 0, 0, 0, 0, 0]];
     let halves = |address: usize| [address as u32, (address as u64 >> 32) as u32];
     let addresses = [code.as_ptr().expose_provenance(), c"GPL".as_ptr().expose_provenance()];
     let [instructions, licence] = addresses.map(halves);
-    let program =
-        bpf(PROG_LOAD, [[PROG_TYPE_XDP, 2], instructions, licence].as_flattened()).unwrap();
-    let index = namespace.link(name).unwrap().index;
-    namespace.run(|| bpf(LINK_CREATE, &[program.as_raw_fd() as u32, index, ATTACH_XDP])).unwrap()
+    let program = bpf(PROG_LOAD, [[kind, 2], instructions, licence].as_flattened()).unwrap();
+    let attributes = [program.as_raw_fd() as u32, namespace.link(name).unwrap().index, hook];
+    namespace.run(|| io::Result::Ok(bpf(LINK_CREATE, &attributes))).unwrap()
 }
 
 fn bpf(command: u32, attributes: &[u32]) -> io::Result<OwnedFd> {

@@ -6,13 +6,14 @@ use std::{
     env,
     fs::{self, File},
     panic,
+    process::Command,
     sync::atomic::{AtomicBool, Ordering},
     thread,
     time::Duration,
 };
 
 use xorfib_layout::Mac;
-use xorfib_testbed::{Process, slowness};
+use xorfib_testbed::{CONTROL_SOCKET, PIN_DIR, Process, STATE_DIR, program, slowness};
 use xorfib_tests::{Entry, Switch, eventually, mac};
 
 /// No host at all.
@@ -93,4 +94,17 @@ pub fn monitor(switch: &Switch) -> (Process, impl Fn() -> String) {
         output().is_empty()
     });
     (process, output)
+}
+
+/// The agent of another switch in the same namespace, with the packaged unit's capabilities.
+pub fn second_switch(switch: &Switch, options: &str) -> Command {
+    let mut command = switch.bed.command("setpriv");
+    command.args(["--bounding-set", "-all,+net_admin,+bpf,+perfmon", "--inh-caps", "-all"]);
+    command.arg(program("fibd").unwrap()).args(options.split_whitespace());
+    for (option, place) in
+        [("--socket", CONTROL_SOCKET), ("--state-dir", STATE_DIR), ("--pin-dir", PIN_DIR)]
+    {
+        command.args([option, &format!("{place}2")]);
+    }
+    command
 }

@@ -4,11 +4,9 @@ use anyhow::Result;
 use xorfib_abi::{Membership, Port};
 use xorfib_core::action::PortConfig;
 use xorfib_datapath::Maps;
+use xorfib_host::ONE_BUFFER_MTU;
 use xorfib_layout::{PortId, Vlan};
 use xorfib_nic::{Mirror, PortState};
-
-/// The largest MTU whose frames fit in one page with XDP's headroom and trailer.
-const ONE_BUFFER_MTU: u32 = 3000;
 
 /// Takes the maps from `old` to `new`. If the interface cannot be bound, `new` loses it.
 pub fn to_kernel(
@@ -18,11 +16,11 @@ pub fn to_kernel(
     mut new: Option<&mut PortConfig>,
 ) -> Result<()> {
     let bound = |port: Option<&PortConfig>| {
-        port?.interface.as_ref().map(|it| (it.link.index, it.attachment))
+        port?.interface.as_ref().map(|it| (it.link.index, it.exit, it.attachment))
     };
     let (was_bound, is_bound) = (bound(old), bound(new.as_deref()));
     let mut outcome = Ok(());
-    if let Some((ifindex, _)) = was_bound.filter(|_| was_bound != is_bound) {
+    if let Some((ifindex, ..)) = was_bound.filter(|_| was_bound != is_bound) {
         outcome = maps.unbind(id, ifindex);
     }
     let vlans = new.as_ref().map(|port| &port.settings.vlans);
@@ -36,9 +34,12 @@ pub fn to_kernel(
     maps.set_storm_limit(id, new.as_ref().map_or(0, |port| port.settings.storm_limit));
     // The flags go first, so that the interface's very first frame obeys them.
     maps.set_port(id, new.as_deref().map_or_else(Port::default, word));
-    if let Some(((ifindex, _), port)) = is_bound.filter(|_| was_bound != is_bound).zip(new.as_mut())
+    if let Some(((ifindex, exit, _), port)) =
+        is_bound.filter(|_| was_bound != is_bound).zip(new.as_mut())
     {
-        outcome = maps.bind(id, ifindex).inspect_err(|_| port.interface = None);
+        outcome = maps
+            .bind_with_exit(id, ifindex, exit.unwrap_or(ifindex))
+            .inspect_err(|_| port.interface = None);
     }
     outcome
 }
@@ -46,10 +47,12 @@ pub fn to_kernel(
 fn word(port: &PortConfig) -> Port {
     let (settings, interface) = (&port.settings, port.interface.as_ref());
     let mtu = interface.map_or(0, |it| it.link.mtu);
+    let dormant = interface.is_some_and(|it| it.link.dormant);
     let flags = [
         (Port::LIVE, port.live),
-        (Port::UP, interface.is_some_and(|it| it.link.carrier)),
-        (Port::LEARN, settings.learning),
+        (Port::UP, interface.is_some_and(|it| it.link.is_running())),
+        (Port::LEARN, settings.learning && !dormant),
+        (Port::BLOCKED, dormant),
         (Port::FULL, port.full),
         (Port::FLOOD, settings.flood),
         (Port::ISOLATED, settings.isolated),
@@ -57,6 +60,7 @@ fn word(port: &PortConfig) -> Port {
         (Port::HAIRPIN, settings.hairpin),
         (Port::BPDU_GUARD, settings.bpdu_guard),
         (Port::XDP_OUT, interface.is_some_and(|it| it.xdp_out)),
+        (Port::XDP_FRAGS, interface.is_some_and(|it| it.xdp_frags)),
         (Port::JUMBO, mtu > ONE_BUFFER_MTU),
     ];
     let flags = flags.into_iter().filter_map(|(flag, on)| on.then_some(flag)).sum();

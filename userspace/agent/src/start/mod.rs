@@ -6,6 +6,7 @@ mod own;
 use anyhow::{Context, Result, ensure};
 use xorfib_core::{Core, State, bridge::Follower};
 use xorfib_datapath::{Attachments, Maps, Mode, Pins};
+use xorfib_host::Role;
 use xorfib_net::BridgeWatcher;
 use xorfib_switch::{Config, Switch};
 
@@ -41,7 +42,8 @@ fn beside_bridge(settings: &Settings, name: &str, pins: Pins, events: Events) ->
         "a switch is pinned in {}; run `fibd --teardown` first, or choose another --name",
         settings.pin_dir.display()
     );
-    let mut wiring = Wiring::new(Attachments::held(pins))?;
+    let role = Role::Accelerator { bypass_filters: settings.bypass_firewall };
+    let mut wiring = Wiring::new(Attachments::held(pins), role)?;
     // clsact filters outlive their agent.
     wiring.pins().ports().into_iter().for_each(|ifindex| wiring.detach(ifindex));
     let watcher = BridgeWatcher::open().context("cannot watch the bridge")?;

@@ -15,6 +15,7 @@ use xorfib_core::{
     record::{Declaration, PortRecord},
 };
 use xorfib_datapath::{Attachments, Pins};
+use xorfib_host::Role;
 use xorfib_layout::{Mac, PortId};
 use xorfib_net::{Link, LinkWatcher, Netlink};
 use xorfib_protocol::Hook;
@@ -29,7 +30,7 @@ use crate::{
 
 pub fn start(settings: &Settings, pins: Pins, events: Events) -> Result<Started> {
     let store = Store::open(&settings.state_dir)?;
-    let mut wiring = Wiring::new(Attachments::pinned(pins))?;
+    let mut wiring = Wiring::new(Attachments::pinned(pins), Role::Switch)?;
     let stored = store.switch()?;
     let mut record = stored.clone();
     let mut host = None;
@@ -37,7 +38,9 @@ pub fn start(settings: &Settings, pins: Pins, events: Events) -> Result<Started>
         let mac =
             record.host_mac.map_or_else(HostInterface::random_mac, |mac| Ok(Mac::from_u64(mac)))?;
         record.host_mac = Some(mac.to_u64());
-        host = Some(HostInterface::ensure(&mut wiring.netlink, name, mac)?);
+        let ports = store.ports()?;
+        let is_port = |name: &str| ports.iter().any(|(_, port)| port.identity.is_called(name));
+        host = Some(HostInterface::ensure(&mut wiring.netlink, name, mac, is_port)?);
     }
     let changed = (record != stored).then_some(record);
     let started = take_over(settings, wiring, store, changed, host.as_ref(), events);
@@ -86,7 +89,7 @@ fn take_over(
 
     worker.swap(programs)?;
     host.map(|host| worker.wiring.adopt(host.port.index)).transpose()?;
-    worker.detach_leftovers()?;
+    worker.settle();
     worker.match_patterns();
     let pins = settings.pin_dir.display();
     let farewell = format!(
@@ -129,15 +132,12 @@ fn attach(
     ports: Vec<StartingPort>,
     commit: impl FnOnce() -> Result<()>,
 ) -> Result<Vec<OwnEvent>> {
-    let (mut events, mut undo) = (Vec::new(), Vec::new());
+    let mut events = Vec::new();
     let attach_one = |StartingPort { id, record, link, declared, .. }| {
         wanted(&record.identity).into_iter().for_each(|wanted| worker.want(id, wanted));
         let Some(link) = link else { return Ok(()) };
         let outcome = match worker.join(id, link) {
-            Ok((interface, attached)) => {
-                undo.push((interface.link.index, attached));
-                Ok(Box::new(interface))
-            }
+            Ok(interface) => Ok(Box::new(interface)),
             Err(error) if declared => return Err(error),
             Err(error) => {
                 warn!(port = record.identity.name, "left out: {error:#}");
@@ -149,7 +149,7 @@ fn attach(
     };
     let outcome = ports.into_iter().try_for_each(attach_one).and_then(|()| commit());
     if outcome.is_err() {
-        undo.into_iter().for_each(|(ifindex, attached)| worker.wiring.undo(ifindex, attached));
+        worker.wiring.undo();
     }
     outcome.map(|()| events)
 }

@@ -75,9 +75,7 @@ impl BridgeWorker {
     fn list_members(&mut self, bridge: Option<u32>, vlan_aware: bool) -> Result<Vec<Member>> {
         let links =
             bridge.map_or(Ok(Vec::new()), |index| self.wiring.netlink.links_of_master(index))?;
-        // Such a device takes its tagged frames before the bridge sees them.
-        let stacked = self.wiring.netlink.links_of_kind("vlan")?;
-        let stacked: HashSet<_> = stacked.iter().filter_map(|link| link.parent).collect();
+        self.wiring.find_uppers()?;
         let present: HashSet<_> = links.iter().map(|link| link.index).collect();
         for (ifindex, _) in self.members.extract_if(.., |index, _| !present.contains(index)) {
             self.wiring.detach(ifindex);
@@ -88,11 +86,7 @@ impl BridgeWorker {
             let interface = self.attach(&link);
             let reason = match &interface {
                 Err(refusal) => Some(refusal.as_str()),
-                _ if stacked.contains(&link.index) => Some("it has a VLAN device"),
-                _ if !self.bypass_firewall && self.wiring.has_other_filters(link.index) => {
-                    Some("it has tc ingress filters; see fibd --bypass-firewall")
-                }
-                _ => None,
+                Ok(interface) => interface.bypass.as_deref(),
             };
             members.push(Member {
                 reason: reason.map(String::from),
@@ -121,24 +115,9 @@ impl BridgeWorker {
     fn attach(&mut self, link: &Link) -> Result<Interface, String> {
         let member = match self.members.remove(&link.index) {
             Some(Err(refusal)) => Err(refusal),
-            // If it has not the programs, another interface has taken this one's index.
-            Some(Ok(known)) if self.wiring.is_attached(link) => {
-                Ok(Interface { link: link.clone(), ..known })
-            }
-            _ => {
-                // The tc hook can share a port with someone else's XDP program.
-                let shared = self.hook == Hook::Auto && link.xdp_program.is_some();
-                let attached = self.wiring.attach(
-                    &self.programs,
-                    link,
-                    if shared { Hook::Tc } else { self.hook },
-                );
-                let attached = attached
-                    .inspect_err(|error| warn!(port = link.name, "left to the bridge: {error:#}"));
-                attached
-                    .map(|it| self.wiring.interface(link.clone(), it))
-                    .map_err(|error| format!("{error:#}"))
-            }
+            _ => (self.wiring.attach(&self.programs, link, self.hook))
+                .inspect_err(|error| warn!(port = link.name, "left to the bridge: {error:#}"))
+                .map_err(|error| format!("{error:#}")),
         };
         self.members.insert(link.index, member.clone());
         member
@@ -178,11 +157,11 @@ impl Worker for BridgeWorker {
 
     fn swap(&mut self, programs: Programs) -> Result<()> {
         self.programs = programs;
-        self.wiring.swap(&self.programs, self.members.values().flatten())
+        self.wiring.swap(&self.programs)
     }
 
     fn outdated_ports(&mut self) -> Result<Vec<String>> {
-        self.wiring.outdated(&self.programs, self.members.values().flatten())
+        Ok(self.wiring.outdated(&self.programs))
     }
 
     fn idle(&mut self) -> (Duration, Option<BorrowedFd<'_>>) {

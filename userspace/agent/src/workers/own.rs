@@ -9,7 +9,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use tracing::{info, warn};
 use xorfib_core::{
     action::{Job, OwnJob, Wanted},
@@ -17,23 +17,22 @@ use xorfib_core::{
     ports::Interface,
 };
 use xorfib_datapath::{Maps, Programs};
+use xorfib_host::{backlog, crowding};
 use xorfib_layout::PortId;
 use xorfib_net::{Link, LinkEvent, LinkWatcher};
 use xorfib_protocol::Hook;
 
-use super::{
-    Events, Worker,
-    patterns::Patterns,
-    wiring::{Attached, Wiring},
-};
+use super::{Events, Worker, patterns::Patterns, wiring::Wiring};
 use crate::settings::{Settings, refuse_loop};
 
-/// A refused interface that is unchanged is left alone for this long, as the attempt itself causes
-/// link events.
+/// An interface that the kernel has refused is left alone for this long unless it changes, as the
+/// attempt itself causes link events.
 const RETRY: Duration = Duration::from_secs(1);
-/// How often it looks for changes of which no event tells.
-const POLL: Duration = Duration::from_millis(500);
-const POLLED_AT_ONCE: usize = 32;
+/// How often it looks for changes of which no event tells, and how soon after a port's event.
+const POLL: Duration = Duration::from_millis(250);
+const POLL_AFTER_EVENT: Duration = Duration::from_millis(20);
+/// After looking, it rests for at least this many times as long as that took.
+const REST: u32 = 20;
 
 pub struct OwnWorker {
     pub wiring: Wiring,
@@ -50,16 +49,24 @@ pub struct OwnWorker {
     by_index: HashMap<u32, PortId>,
     /// Interfaces that ports have lost, and whose pins have yet to be removed.
     lost: VecDeque<u32>,
-    /// When the last poll was, and the port at which the next starts.
-    polled: (Instant, PortId),
+    /// When the last poll ended, and how long it took.
+    polled: (Instant, Duration),
+    /// The MTU that the host's interface was last offered.
+    smallest_mtu: Option<u32>,
     events: Events,
 }
 
 struct Slot {
     wanted: Wanted,
     interface: Option<Interface>,
-    /// The interface that was last refused, and when.
-    refused: Option<(Link, Instant)>,
+    refused: Option<Refused>,
+}
+
+struct Refused {
+    link: Link,
+    reason: String,
+    /// When the kernel refused it. With `None` the plan did, which costs nothing to ask again.
+    attempted: Option<Instant>,
 }
 
 impl OwnWorker {
@@ -84,7 +91,8 @@ impl OwnWorker {
             ports: BTreeMap::new(),
             by_index: HashMap::new(),
             lost: VecDeque::new(),
-            polled: (Instant::now(), PortId(0)),
+            polled: (Instant::now(), Duration::ZERO),
+            smallest_mtu: None,
             events,
         }
     }
@@ -95,33 +103,80 @@ impl OwnWorker {
     }
 
     /// Attaches to an interface and makes it the port's.
-    pub fn join(&mut self, id: PortId, link: Link) -> Result<(Interface, Attached)> {
+    pub fn join(&mut self, id: PortId, link: Link) -> Result<Interface> {
         self.detach_lost(usize::MAX);
-        let slot = self.ports.get_mut(&id).context("the port is gone")?;
-        slot.refused = None;
-        link.unfit_as_port().map_or(Ok(()), |reason| Err(anyhow!(reason)))?;
         ensure!(!self.by_index.contains_key(&link.index), "{} is a port already", link.name);
-        let attached =
-            self.wiring.attach(&self.programs, &link, slot.wanted.hook.unwrap_or(self.hook));
-        let attached =
-            attached.inspect_err(|_| slot.refused = Some((link.clone(), Instant::now())))?;
-        self.by_index.insert(link.index, id);
-        self.patterns.note(&link);
-        let interface = self.wiring.interface(link, attached);
-        slot.interface = Some(interface.clone());
-        Ok((interface, attached))
+        let interface = self.attach(id, link)?;
+        self.patterns.note(&interface.link);
+        let (ports, backlog) = (self.by_index.len(), backlog());
+        crowding(ports, backlog).filter(|_| ports == backlog + 1).inspect(|words| warn!("{words}"));
+        Ok(interface)
     }
 
-    /// Detaches all that an earlier agent attached and no port now needs.
-    pub fn detach_leftovers(&mut self) -> Result<()> {
-        for ifindex in self.wiring.pins().ports() {
-            match self.by_index.get(&ifindex).and_then(|&id| self.interface(id)) {
-                Some(interface) if interface.xdp => {}
-                Some(_) => self.wiring.leave_xdp(ifindex)?,
-                None => self.wiring.detach(ifindex),
+    /// Plans the port on this interface, and applies the plan.
+    fn attach(&mut self, id: PortId, link: Link) -> Result<Interface> {
+        let slot = self.ports.get_mut(&id).context("the port is gone")?;
+        let hook = slot.wanted.hook.unwrap_or(self.hook);
+        let outcome = self.wiring.attach(&self.programs, &link, hook);
+        slot.interface = outcome.as_ref().ok().cloned();
+        slot.refused = None;
+        if let Err(error) = &outcome {
+            self.by_index.remove(&link.index);
+            let attempted = self.wiring.check(&link, hook).is_ok().then(Instant::now);
+            slot.refused = Some(Refused { link, reason: format!("{error:#}"), attempted });
+        } else {
+            self.by_index.insert(link.index, id);
+        }
+        outcome
+    }
+
+    /// Once the new programs run, removes all that an earlier agent attached and no port now needs.
+    pub fn settle(&mut self) {
+        let leftovers = self.wiring.pins().ports().into_iter();
+        for ifindex in leftovers.filter(|ifindex| !self.by_index.contains_key(ifindex)) {
+            self.wiring.detach(ifindex);
+        }
+        self.refresh(usize::MAX);
+    }
+
+    /// Plans again some of the ports that may have changed. Says whether there may be more.
+    fn refresh(&mut self, most: usize) -> bool {
+        for _ in 0..most {
+            let Some(ifindex) = self.wiring.next_stale() else {
+                self.follow_mtu();
+                return false;
+            };
+            // If it has gone, an event will tell.
+            let (Some(&id), Ok(Some(link))) =
+                (self.by_index.get(&ifindex), self.wiring.netlink.link(ifindex))
+            else {
+                continue;
+            };
+            let (name, old) = (link.name.clone(), self.interface(id).cloned());
+            match self.attach(id, link) {
+                Ok(new) if old.is_some_and(|old| is_same(old, &new)) => {}
+                Ok(_) => self.report(id, None),
+                Err(error) => {
+                    warn!(port = name, "the port has lost its interface: {error:#}");
+                    self.patterns.forget(ifindex);
+                    self.report(id, Some(format!("{error:#}")));
+                }
             }
         }
-        Ok(())
+        true
+    }
+
+    /// As a bridge's does, the MTU of the host's interface follows that of the smallest port.
+    fn follow_mtu(&mut self) {
+        let Some(host) = self.host else { return };
+        let links = self.ports.values().filter_map(|slot| Some(&slot.interface.as_ref()?.link));
+        let smallest = links.filter(|link| link.parent != Some(host)).map(|link| link.mtu).min();
+        let mtu = smallest.unwrap_or(libc::ETH_DATA_LEN.cast_unsigned());
+        if self.smallest_mtu.replace(mtu) != Some(mtu)
+            && let Err(error) = self.wiring.offer_mtu(host, mtu)
+        {
+            warn!("cannot give the host's interface the MTU {mtu}: {error:#}");
+        }
     }
 
     /// Tells the core of the interfaces that match a pattern, and that it does not know.
@@ -143,7 +198,7 @@ impl OwnWorker {
             bail!("{}: no such interface", name.escape_debug());
         };
         refuse_loop(self.host_name.as_deref(), |host| link.is_called(host))?;
-        link.unfit_as_port().map_or(Ok(()), |reason| Err(anyhow!(reason)))?;
+        self.wiring.find_uppers()?;
         let addresses = self.wiring.netlink.addresses(link.index).unwrap_or_default();
         Ok((Box::new(link), addresses))
     }
@@ -171,7 +226,8 @@ impl OwnWorker {
         for event in self.watcher.read().unwrap_or_else(|_| vec![LinkEvent::Overrun]) {
             match event {
                 LinkEvent::Changed(link) => self.link_changed(*link),
-                LinkEvent::Removed(ifindex) => self.link_removed(ifindex, None),
+                LinkEvent::Removed(ifindex) => self.link_removed(ifindex),
+                LinkEvent::TrafficControl(ifindex) => self.wiring.touch(ifindex),
                 LinkEvent::Overrun => self.resynchronise(),
             }
         }
@@ -194,7 +250,7 @@ impl OwnWorker {
             Ok(Some(link)) if self.wiring.is_attached(&link) || self.host == Some(ifindex) => {
                 self.link_changed(link)
             }
-            Ok(_) => self.link_removed(ifindex, None),
+            Ok(_) => self.link_removed(ifindex),
             Err(error) => warn!(ifindex, "cannot look up an interface: {error}"),
         }
     }
@@ -203,10 +259,8 @@ impl OwnWorker {
         if let Some(mac) = link.mac.filter(|_| self.host == Some(link.index)) {
             self.events.send(OwnEvent::HostAddress(mac));
         }
+        self.wiring.touch(Some(link.index));
         let Some(&id) = self.by_index.get(&link.index) else { return self.offer(&link) };
-        if let Some(reason) = link.unfit_as_port() {
-            return self.link_removed(link.index, Some(reason));
-        }
         if let Some(Slot { wanted, interface: Some(interface), .. }) = self.ports.get_mut(&id) {
             wanted.names[0].clone_from(&link.name);
             interface.link = link;
@@ -214,33 +268,50 @@ impl OwnWorker {
         }
     }
 
-    fn link_removed(&mut self, ifindex: u32, reason: Option<String>) {
+    fn link_removed(&mut self, ifindex: u32) {
+        self.wiring.touch(Some(ifindex));
         self.host.take_if(|host| *host == ifindex);
         self.patterns.forget(ifindex);
         let Some(id) = self.by_index.remove(&ifindex) else { return };
         let lost = self.ports.get_mut(&id).and_then(|slot| slot.interface.take());
-        info!(port = lost.map(|it| it.link.name), reason, "the port has lost its interface");
-        self.report(id, reason);
+        info!(port = lost.map(|it| it.link.name), "the port has lost its interface");
+        self.report(id, None);
         self.lost.push_back(ifindex);
     }
 
     /// Gives an interface to the port that is waiting for one of its name.
     fn offer(&mut self, link: &Link) {
         let waiting = self.ports.iter().find(|(_, slot)| {
-            let lately_refused =
-                |(old, when): &(Link, Instant)| is_alike(old, link) && when.elapsed() < RETRY;
+            let lately_refused = |old: &Refused| {
+                is_alike(&old.link, link) && old.attempted.is_some_and(|at| at.elapsed() < RETRY)
+            };
             slot.interface.is_none()
                 && !slot.wanted.transient
                 && slot.wanted.names.iter().any(|name| link.is_called(name))
                 && !slot.refused.as_ref().is_some_and(lately_refused)
         });
-        let Some((&id, _)) = waiting else { return self.patterns.offer(link) };
+        let Some((&id, slot)) = waiting else { return self.patterns.offer(link) };
+        let known = slot.refused.as_ref().map(|old| old.reason.clone());
+        if known.is_some() {
+            self.wiring.suspect_uppers();
+        }
         // The event may be old.
         let Ok(Some(current)) = self.wiring.netlink.link(link.index) else { return };
         if current.name == link.name {
-            let reason = self.join(id, current).err().map(|error| format!("{error:#}"));
-            reason.iter().for_each(|reason| warn!(port = link.name, "it cannot rejoin: {reason}"));
-            self.report(id, reason);
+            self.rejoin(id, current, known);
+        }
+    }
+
+    /// `known` is the reason for which it was last refused.
+    fn rejoin(&mut self, id: PortId, link: Link, known: Option<String>) {
+        let name = link.name.clone();
+        match self.join(id, link).map_err(|error| format!("{error:#}")) {
+            Ok(_) => self.report(id, None),
+            Err(reason) if known.as_ref() == Some(&reason) => {}
+            Err(reason) => {
+                warn!(port = name, "it cannot rejoin: {reason}");
+                self.report(id, Some(reason));
+            }
         }
     }
 
@@ -250,36 +321,37 @@ impl OwnWorker {
             .for_each(|ifindex| self.wiring.detach(ifindex));
     }
 
-    /// Offers refused interfaces again once they have changed. No event tells that someone else's
-    /// XDP link has gone.
-    fn poll_refused(&mut self) {
+    /// Looks for the changes of which no event tells, and offers refused interfaces again.
+    fn poll(&mut self) {
+        let start = Instant::now();
+        if let Err(error) = self.wiring.look_around() {
+            warn!("{error:#}");
+        }
         let refused =
-            self.ports.iter().filter_map(|(&id, slot)| Some((id, slot.refused.clone()?.0)));
-        for (id, old) in refused.collect::<Vec<_>>() {
-            match self.wiring.netlink.link(old.index) {
-                Ok(Some(link)) if !is_alike(&old, &link) => self.link_changed(link),
-                Ok(None) => {
-                    self.ports.get_mut(&id).into_iter().for_each(|slot| slot.refused = None)
+            self.ports.iter().filter(|(_, slot)| slot.refused.is_some() && !slot.wanted.transient);
+        for id in refused.map(|(&id, _)| id).collect::<Vec<_>>() {
+            let link = self.find(id);
+            let Some(Slot { refused, .. }) = self.ports.get_mut(&id) else { continue };
+            match (link, &refused) {
+                (Some(link), Some(old))
+                    if old.attempted.is_none() || !is_alike(&old.link, &link) =>
+                {
+                    let known = old.reason.clone();
+                    self.rejoin(id, link, Some(known));
                 }
-                _ => {}
+                (Some(_), _) => {}
+                (None, _) => {
+                    *refused = None;
+                    self.report(id, None);
+                }
             }
         }
+        self.polled = (Instant::now(), start.elapsed());
     }
 
-    /// Asks some XDP ports whether they take XDP's frames. No event tells that a veth's peer has
-    /// changed its offloads.
-    fn poll_xdp(&mut self) {
-        let ports = self.ports.range_mut(self.polled.1..);
-        let mut ports = ports
-            .filter_map(|(&id, slot)| Some((id, slot.interface.as_mut().filter(|it| it.xdp)?)));
-        let mut changed = Vec::new();
-        for (id, interface) in ports.by_ref().take(POLLED_AT_ONCE) {
-            let takes = self.wiring.takes_xdp_frames(interface.link.index);
-            changed
-                .extend((std::mem::replace(&mut interface.xdp_out, takes) != takes).then_some(id));
-        }
-        self.polled = (Instant::now(), ports.next().map_or(PortId(0), |(id, _)| id));
-        changed.into_iter().for_each(|id| self.report(id, None));
+    fn until_poll(&self) -> Duration {
+        let pause = if self.wiring.is_unsure() { POLL_AFTER_EVENT } else { POLL };
+        pause.max(REST * self.polled.1).saturating_sub(self.polled.0.elapsed())
     }
 }
 
@@ -301,34 +373,32 @@ impl Worker for OwnWorker {
                     .for_each(|index| self.look_up(index));
                 self.events.send(OwnEvent::Rechecked(id));
             }
-            OwnJob::Sync => self.events.send(OwnEvent::Synced),
+            OwnJob::Sync => {
+                self.refresh(usize::MAX);
+                self.events.send(OwnEvent::Synced);
+            }
         }
     }
 
     fn swap(&mut self, programs: Programs) -> Result<()> {
         self.programs = programs;
-        self.wiring
-            .swap(&self.programs, self.ports.values().filter_map(|slot| slot.interface.as_ref()))?;
+        self.wiring.swap(&self.programs)?;
         self.wiring.pins().pin_maps(&self.maps, &self.programs)
     }
 
     fn outdated_ports(&mut self) -> Result<Vec<String>> {
-        self.wiring.outdated(
-            &self.programs,
-            self.ports.values().filter_map(|slot| slot.interface.as_ref()),
-        )
+        Ok(self.wiring.outdated(&self.programs))
     }
 
     fn idle(&mut self) -> (Duration, Option<BorrowedFd<'_>>) {
         self.read_links();
         // One at a time, as news of other interfaces is more urgent.
         self.detach_lost(1);
-        if self.polled.0.elapsed() >= POLL {
-            self.poll_xdp();
-            self.poll_refused();
+        if self.until_poll().is_zero() {
+            self.poll();
         }
-        let time = if self.lost.is_empty() { POLL } else { Duration::ZERO };
-        (time.saturating_sub(self.polled.0.elapsed()), Some(self.watcher.as_fd()))
+        let busy = self.refresh(1) || !self.lost.is_empty();
+        (if busy { Duration::ZERO } else { self.until_poll() }, Some(self.watcher.as_fd()))
     }
 
     fn stop(&mut self) {
@@ -339,4 +409,10 @@ impl Worker for OwnWorker {
 /// Whether it is the same interface, and unchanged in all that makes a hook refuse one.
 fn is_alike(one: &Link, other: &Link) -> bool {
     (one.index, one.mtu, one.xdp_program) == (other.index, other.mtu, other.xdp_program)
+}
+
+/// Whether nothing but its counters has changed.
+fn is_same(mut old: Interface, new: &Interface) -> bool {
+    old.link.stats = new.link.stats;
+    old == *new
 }

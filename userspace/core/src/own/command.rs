@@ -148,7 +148,12 @@ impl Command {
                     let error = anyhow!(reason.clone().unwrap_or("the interface has gone".into()));
                     self.undo(state, interfaces, error)
                 }
-                _ => Stage::Planned,
+                Some(Ok(interface)) => {
+                    let notes: Vec<_> = self.note.iter().chain(&interface.notes).cloned().collect();
+                    self.note = (!notes.is_empty()).then(|| notes.join("\n"));
+                    Stage::Planned
+                }
+                None => Stage::Planned,
             },
             Stage::Selecting(planner) => {
                 self.edits = done!(planner.poll(state)?);

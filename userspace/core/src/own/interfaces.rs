@@ -51,6 +51,9 @@ impl Interfaces {
     /// a carrier, and frames come sooner. So a port that seems down learns, and is looked up.
     pub fn carries_frames(&mut self, state: &mut State, id: PortId) -> bool {
         let Some(link) = state.ports.get(id).and_then(|port| port.link()) else { return false };
+        if link.dormant {
+            return false;
+        }
         if !link.carrier && self.rechecking.insert(id) {
             ask(state, OwnJob::Recheck(id));
         }
@@ -137,9 +140,9 @@ impl Interfaces {
 
     /// While a port is being looked up, news that it is down may be older than its frames.
     fn flush_if_down(&self, state: &mut State, id: PortId) {
-        let carrier =
-            state.ports.get(id).and_then(|port| port.link()).is_some_and(|link| link.carrier);
-        if !carrier && !self.rechecking.contains(&id) {
+        let running =
+            state.ports.get(id).and_then(|port| port.link()).is_some_and(Link::is_running);
+        if !running && !self.rechecking.contains(&id) {
             state.switch.flush(id);
         }
     }

@@ -1,0 +1,46 @@
+//! The shim: a Linux bridge with one port, on whose own ingress the tc program runs.
+//!
+//! A tc program on the port itself cannot take a bridge's place in the receive path. tcx runs
+//! before every filter; a filter that accepts a frame ends the classification; frames that an ifb
+//! gives back skip tc; and nftables and VLAN devices come after it (`__netif_receive_skb_core()`).
+//! A promiscuous bridge gets what is left after all of them, and hands every frame up.
+//! Likewise, a redirected frame skips a link's nftables egress chains unless it goes by the bridge
+//! (`nf_skip_egress()`).
+//!
+//! A shim's index is its port's with one more bit, so either follows from the other.
+
+use std::io;
+
+use aya::programs::TcAttachType;
+use xorfib_abi::SHIM_BIT;
+use xorfib_net::{Link, Netlink};
+
+use crate::{clsact, link::tcx_links};
+
+/// The index of the shim that this interface has, or would have.
+pub const fn index(port: u32) -> u32 {
+    port | SHIM_BIT
+}
+
+/// The port that a frame came in on, given the interface on which the host saw it.
+pub const fn port(ifindex: u32) -> u32 {
+    ifindex & !SHIM_BIT
+}
+
+pub fn name(port: u32) -> String {
+    format!("xfshim{port:x}")
+}
+
+pub fn is_shim(link: &Link) -> bool {
+    link.bridge.is_some() && link.index == index(link.index) && link.name == name(port(link.index))
+}
+
+pub fn is_behind(link: &Link) -> bool {
+    link.master == Some(index(link.index))
+}
+
+/// Whether a program runs on the port's shim. One without was left behind, and is anybody's.
+pub fn is_taken(netlink: &mut Netlink, port: u32) -> io::Result<bool> {
+    Ok(!tcx_links(index(port), TcAttachType::Ingress)?.is_empty()
+        || netlink.ingress_filters(index(port))?.contains(&clsact::PRIORITY))
+}
