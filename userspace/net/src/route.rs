@@ -114,7 +114,7 @@ impl Netlink {
 
     /// Whether the kind's module is loaded. If it is not, a dump of that kind has every link.
     pub(crate) fn knows_kind(kind: &str) -> io::Result<bool> {
-        Socket::open(NETLINK_ROUTE)?.is_filtered(Request::GetLink(link_message(0, [of_kind(kind)])))
+        Socket::open(NETLINK_ROUTE)?.filters(Request::GetLink(link_message(0, [of_kind(kind)])))
     }
 
     /// Any link that comes or goes interrupts a dump, so on a busy host none is ever whole. An

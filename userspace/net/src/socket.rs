@@ -74,7 +74,7 @@ impl Socket {
     }
 
     /// Whether the kernel applies a dump's filter. The rest of the dump goes with the socket.
-    pub fn is_filtered(mut self, request: impl Request) -> io::Result<bool> {
+    pub fn filters(mut self, request: impl Request) -> io::Result<bool> {
         self.send(NLM_F_DUMP, request)?;
         Ok(self.receive()?.next().is_none_or(|first| {
             first.message_type() == NLMSG_DONE || first.flags() & NLM_F_DUMP_FILTERED != 0
