@@ -17,6 +17,7 @@ pub struct Generation {
     /// It places new keys until it has this many.
     limit: usize,
     max_patch_cells: usize,
+    removals: u64,
     /// New keys are then not tried, as a failing search is the slowest.
     pub(crate) update_failed: bool,
     /// The cells give some key an outdated code, though its update was tried.
@@ -59,6 +60,7 @@ impl Generation {
             waiting: Waiting::new(geometry.seed),
             updates: Updates::default(),
             max_patch_cells,
+            removals: 0,
             update_failed: false,
             has_stale_codes: false,
             is_behind: false,
@@ -107,8 +109,10 @@ impl Generation {
             };
         };
         let (old, Geometry { seed, bits, .. }) = (self.record(position), self.geometry());
-        // Forgetting a key leaves its cells, which would go on naming its port.
-        let flood = || Code::invalid(bits, Hash::of(key.0, !seed).mask());
+        // Forgetting a key leaves its cells, which would go on naming its port. Each removal needs
+        // a code of its own: two equal ones can cancel in a third key's cells, and bring that back.
+        self.removals += u64::from(record.is_none());
+        let flood = || Code::invalid(bits, Hash::of(self.removals, !seed).mask());
         let code = record.map_or_else(flood, |record| record.code(bits));
         if old.map(|old| old.code(bits)) != Some(code) {
             match patch.then(|| self.placed.search(position)) {
