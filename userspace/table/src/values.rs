@@ -122,12 +122,28 @@ impl<'a> Values<'a> {
             8 => self.lookup_whole::<1>(digest),
             16 => self.lookup_whole::<2>(digest),
             32 => self.lookup_whole::<4>(digest),
-            _ => {
-                let hash = self.geometry.hash(digest);
-                let [a, b, c] = self.geometry.cells(hash).map(|cell| self.window(cell));
-                self.geometry.decode(hash, a ^ b ^ c)
-            }
+            _ => self.lookup_packed(digest),
         }
+    }
+
+    /// A lookup in cells of any width.
+    #[inline(always)]
+    #[allow(unsafe_code)]
+    fn lookup_packed(&self, digest: u64) -> u32 {
+        let Geometry { seed, segment, bits } = self.geometry;
+        let hash = Hash::of(digest, seed);
+        let [a, b, c] = hash.positions(segment).map(|position| position as usize);
+        let segment = segment as usize;
+        let starts = [a, segment + b, 2 * segment + c].map(|cell| cell * bits as usize);
+        if starts[2] / 8 + 8 > self.bytes.len() {
+            return lookup_near_end(self.geometry, self.bytes, digest);
+        }
+        let [a, b, c] = starts.map(|bit| {
+            // SAFETY: the third cell starts last, and eight bytes were found to follow its start.
+            let word = unsafe { self.bytes.as_ptr().add(bit / 8).cast::<u64>().read_unaligned() };
+            (u64::from_le(word) >> (bit % 8)) as u32
+        });
+        self.geometry.decode(hash, a ^ b ^ c)
     }
 
     /// A cell of any width, below bits of its neighbours. The last few cells are read through the
@@ -175,6 +191,13 @@ impl fmt::Debug for Values<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Values").field("geometry", &self.geometry).finish_non_exhaustive()
     }
+}
+
+/// For the few keys that read a cell in the last eight bytes.
+#[cold]
+#[inline(never)]
+fn lookup_near_end(geometry: Geometry, bytes: &[u8], digest: u64) -> u32 {
+    geometry.lookup(bytes, digest)
 }
 
 /// `value`, if the cells are wide enough for it.
