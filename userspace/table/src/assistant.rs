@@ -7,7 +7,7 @@ use crate::{
     Config, Error, Geometry, InsertError, TableKey,
     graph::{Graph, Id},
     memory, peel,
-    search::Search,
+    planner::Planner,
     values::fit,
 };
 
@@ -36,7 +36,7 @@ use crate::{
 #[derive(Clone)]
 pub struct Assistant<K> {
     pub(crate) graph: Graph<K>,
-    pub(crate) search: Search,
+    pub(crate) planner: Planner,
     pub(crate) capacity: usize,
 }
 
@@ -48,7 +48,7 @@ impl<K: TableKey> Assistant<K> {
     /// Those of [`Config::geometry`], and [`Error::OutOfMemory`].
     pub fn new(config: Config) -> Result<Self, Error> {
         let graph = Graph::new(config.geometry()?, config.capacity)?;
-        Ok(Self { graph, search: Search::default(), capacity: config.capacity })
+        Ok(Self { graph, planner: Planner::default(), capacity: config.capacity })
     }
 
     /// An assistant of `entries`, in their order, and the packed cells in which each key reads the
@@ -89,6 +89,7 @@ impl<K: TableKey> Assistant<K> {
     /// Takes another size or seed, and returns cells in which each key reads its word. The keys are
     /// moved, and on an error moved back.
     pub(crate) fn rebuild(&mut self, config: Config) -> Result<Vec<u8>, Error> {
+        self.planner = Planner::default();
         let geometry = config.geometry()?;
         self.graph.entries.iter().try_for_each(|entry| fit(geometry, entry.word).map(drop))?;
         let mut graph = Graph::new(geometry, config.capacity.max(self.len()))?;
@@ -170,7 +171,11 @@ impl<K: TableKey> Assistant<K> {
         cells: [u32; 3],
     ) -> Result<&[u32], InsertError<K>> {
         let id = self.graph.push(key, word, cells)?;
-        self.search.run(&self.graph, id, cells).map_err(|error| self.graph.refuse_last(error))
+        self.planner.added(&self.graph, id);
+        match self.planner.plan(&self.graph, id, cells) {
+            Ok(()) => Ok(self.planner.patch()),
+            Err(error) => Err(InsertError { key: self.remove_at(id, cells).0, error }),
+        }
     }
 
     /// Cells which, if one delta is XORed into each, change the lookup of the key at `position`
@@ -183,14 +188,21 @@ impl<K: TableKey> Assistant<K> {
     #[inline]
     pub fn search(&mut self, position: usize) -> Result<&[u32], Error> {
         let (id, cells) = self.locate(position).ok_or(Error::NotFound)?;
-        self.search.run(&self.graph, id, cells)
+        self.planner.plan(&self.graph, id, cells).map(|()| self.planner.patch())
     }
 
     /// Forgets the key at `position`, which the last key then takes. No cell has to change.
     pub fn swap_remove(&mut self, position: usize) -> Option<(K, u32)> {
         let (id, cells) = self.locate(position)?;
+        Some(self.remove_at(id, cells))
+    }
+
+    /// [`Self::swap_remove`], for a caller that has the key's `cells`.
+    #[inline]
+    pub(crate) fn remove_at(&mut self, id: Id, cells: [u32; 3]) -> (K, u32) {
         let entry = self.graph.swap_remove(id, cells);
-        Some((entry.key, entry.word))
+        self.planner.removed(&self.graph, id, cells);
+        (entry.key, entry.word)
     }
 
     /// Starts to load what an operation on `key` reads first. Call it about eight keys ahead.

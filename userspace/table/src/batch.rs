@@ -72,6 +72,12 @@ impl<K: TableKey + Clone + Sync> Table<K> {
         let mut lanes: [Search; LANES] = Default::default();
         let mut waiting = Chunk::default();
         for (start, entries) in (0..).step_by(size).zip(entries.chunks(size)) {
+            if self.assistant.planner.has_costs() {
+                // Each key changes the costs that the next one needs. No chunk is waiting, as
+                // only the single inserts below bring costs about.
+                self.insert_each(entries, start, &mut patched)?;
+                continue;
+            }
             let mut chunk = self.link(entries);
             let (graph, cells) = (&mut self.assistant.graph, &mut self.cells);
             // The others start on this chunk while the calling thread writes the one before.

@@ -53,6 +53,12 @@ pub(crate) struct Graph<K> {
     heads: Vec<u32>,
 }
 
+impl<K> Graph<K> {
+    pub fn cells_per_key(&self) -> f64 {
+        self.heads.len() as f64 / self.entries.len() as f64
+    }
+}
+
 impl<K: TableKey> Graph<K> {
     pub fn new(geometry: Geometry, capacity: usize) -> Result<Self, Error> {
         // The spare tenth is only address space until keys come, and saves a copy when they do.
@@ -112,6 +118,24 @@ impl<K: TableKey> Graph<K> {
             let entry = self.entries.get((next as usize).wrapping_sub(1))?;
             Some((core::mem::replace(&mut next, entry.next[array]), entry))
         })
+    }
+
+    /// Which of the three arrays `cell` is in.
+    #[inline(always)]
+    pub fn array(&self, cell: u32) -> usize {
+        usize::from(cell >= self.geometry.segment) + usize::from(cell >= 2 * self.geometry.segment)
+    }
+
+    /// The keys that read `cell`.
+    #[inline(always)]
+    pub fn readers(&self, cell: u32) -> impl Iterator<Item = Id> {
+        self.list(self.array(cell), self.head(cell).id()).map(|(id, _)| id)
+    }
+
+    /// Whether another key reads the same three cells as `id`. No patch tells those two apart.
+    pub fn has_twin(&self, id: Id) -> bool {
+        let cells = self.cells(&self.entry(id).key);
+        self.readers(cells[0]).any(|it| it != id && self.cells(&self.entry(it).key) == cells)
     }
 
     /// Looks for `key` in the shortest list of its `cells`, which for a new key is mostly empty.
@@ -210,16 +234,16 @@ impl<K: TableKey> Graph<K> {
         }
     }
 
-    /// Takes out `key`, if it is stored. The last entry moves into its place.
-    pub fn remove<Q: TableKey + ?Sized>(&mut self, key: &Q) -> Option<Entry<K>>
+    /// Where `key` is and which cells it reads, with the loads of [`Self::swap_remove`] under way.
+    #[inline(always)]
+    pub fn find_to_remove<Q: TableKey + ?Sized>(&self, key: &Q) -> Option<(Id, [u32; 3])>
     where
         K: Borrow<Q>,
     {
         let (cells, moved) = (self.cells(key), self.cells(&self.entries.last()?.key));
         self.prefetch_lists(cells);
         self.prefetch_lists(moved);
-        let id = self.find(key, cells)?;
-        Some(self.swap_remove(id, cells))
+        Some((self.find(key, cells)?, cells))
     }
 
     /// Takes out the key `id`, which reads `cells`. The last entry moves into its place.
@@ -320,7 +344,8 @@ mod tests {
             graph.push(key, key, cells).unwrap();
         }
         for (key, left) in (0..40_u32).map(|i| i * 7 % 40).zip((0..40).rev()) {
-            assert_eq!(graph.remove(&key).unwrap().word, key);
+            let (id, _) = graph.find_to_remove(&key).unwrap();
+            assert_eq!(graph.swap_remove(id, cells).word, key);
             assert_eq!(graph.find(&key, cells), None);
             assert_eq!(cells.map(|cell| graph.head(cell).count()), [left.min(Tally::MANY); 3]);
         }

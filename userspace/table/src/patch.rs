@@ -132,3 +132,61 @@ impl OwnedPatch {
         Patch { cells: &self.cells, delta: self.delta, before: self.before }
     }
 }
+
+/// Makes a patch of a list of flips, in which two flips of one cell cancel out.
+///
+/// # Errors
+///
+/// [`Error::NoRoom`], if too many cells are left.
+#[inline]
+pub(crate) fn finish(cells: &mut Vec<u32>) -> Result<(), Error> {
+    if may_repeat(cells) {
+        cancel_pairs(cells);
+    }
+    if cells.len() > MAX_PATCH_CELLS { Err(Error::NoRoom) } else { Ok(()) }
+}
+
+/// Most lists are short and repeat no cell. A tiny Bloom filter proves that faster than a sort.
+#[inline]
+fn may_repeat(cells: &[u32]) -> bool {
+    let (mut seen, mut repeated) = ([0_u64; 2], false);
+    for &cell in cells {
+        let bits = [1 << (cell % 64), 1 << (cell / 64 % 64)];
+        repeated |= (seen[0] & bits[0] != 0) & (seen[1] & bits[1] != 0);
+        seen = [seen[0] | bits[0], seen[1] | bits[1]];
+    }
+    repeated
+}
+
+fn cancel_pairs(cells: &mut Vec<u32>) {
+    cells.sort_unstable();
+    let mut kept = 0;
+    for at in 0..cells.len() {
+        if kept > 0 && cells[kept - 1] == cells[at] {
+            kept -= 1;
+        } else {
+            cells[kept] = cells[at];
+            kept += 1;
+        }
+    }
+    cells.truncate(kept);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn cells_listed_an_even_number_of_times_cancel() {
+        let mut cells = vec![5, 1, 5, 2, 1, 5, 9, 9, 9, 9];
+        assert_eq!(finish(&mut cells), Ok(()));
+        assert_eq!(cells, [2, 5]);
+    }
+
+    #[test]
+    fn the_bound_is_on_what_is_left() {
+        let most = MAX_PATCH_CELLS as u32;
+        assert_eq!(finish(&mut (0..=most).collect()), Err(Error::NoRoom));
+        assert_eq!(finish(&mut (0..=most).chain([7]).collect()), Ok(()));
+    }
+}

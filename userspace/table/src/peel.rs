@@ -8,7 +8,7 @@ use alloc::vec::Vec;
 use xorfib_layout::Hash;
 
 use crate::{
-    Error, Geometry, TableKey, Values, cells,
+    Error, TableKey, Values, cells,
     config::PEELING_THRESHOLD,
     graph::{Graph, Tally},
     memory,
@@ -48,7 +48,6 @@ pub(crate) fn solve<K: TableKey>(
 
 /// The keys that can be taken away, in that order, each with the array in which it was alone.
 fn peel<K: TableKey>(graph: &Graph<K>) -> Result<Vec<Tally>, Error> {
-    let Geometry { segment, .. } = graph.geometry;
     // For each cell, the count and the XOR of the keys that are left in it.
     let mut left = memory::zeroed::<u32>(graph.geometry.cell_count())?;
     for (id, entry) in (1..).zip(&graph.entries) {
@@ -85,10 +84,7 @@ fn peel<K: TableKey>(graph: &Graph<K>) -> Result<Vec<Tally>, Error> {
                 // Its key was alone in an earlier cell of the block too.
                 continue;
             }
-            order.push(Tally::new(
-                u32::from(alone >= segment) + u32::from(alone >= 2 * segment),
-                id,
-            ));
+            order.push(Tally::new(graph.array(alone) as u32, id));
             for &cell in cells {
                 let tally = Tally(left[cell as usize]);
                 // A cell that lost count is never peeled. Its keys have two others.

@@ -8,7 +8,7 @@ use crate::{
     form::{Fields, Form},
     graph::Graph,
     memory,
-    search::Search,
+    planner::Planner,
 };
 
 impl<K: TableKey + EncodeKey> Table<K> {
@@ -70,6 +70,6 @@ impl<K: TableKey + EncodeKey> Table<K> {
         bytes.extend_from_slice(values.as_bytes());
         let mut cells = Cells::new(geometry, bytes);
         cells.stamp = values.stamp;
-        Ok(Self { assistant: Assistant { graph, search: Search::default(), capacity }, cells })
+        Ok(Self { assistant: Assistant { graph, planner: Planner::default(), capacity }, cells })
     }
 }

@@ -15,8 +15,9 @@ use alloc::vec::Vec;
 use core::{hint::select_unpredictable, task::Poll};
 
 use crate::{
-    Error, MAX_PATCH_CELLS, TableKey,
+    Error, TableKey,
     graph::{Graph, Id},
+    patch,
 };
 
 /// Bounds the time and the memory of a search.
@@ -68,28 +69,18 @@ pub(crate) struct Search {
 }
 
 impl Search {
-    /// The distinct cells whose flip changes only the stored key `id`, which reads `cells`.
+    /// Sets `patch` to distinct cells whose flip changes only the stored key `id`.
     #[inline(always)]
     pub fn run<K: TableKey>(
         &mut self,
         graph: &Graph<K>,
         id: Id,
-        cells: [u32; 3],
-    ) -> Result<&[u32], Error> {
-        match graph.lightest(cells) {
-            (1, cell) => {
-                self.cells.clear();
-                self.cells.push(cell);
-            }
-            _ => self.explore(graph, id)?,
-        }
-        Ok(&self.cells)
-    }
-
-    fn explore<K: TableKey>(&mut self, graph: &Graph<K>, id: Id) -> Result<(), Error> {
+        patch: &mut Vec<u32>,
+    ) -> Result<(), Error> {
         self.start(graph, id);
         loop {
             if let Poll::Ready(outcome) = self.step(graph) {
+                core::mem::swap(patch, &mut self.cells);
                 return outcome;
             }
         }
@@ -224,35 +215,7 @@ impl Search {
             cells[done] = self.tree[at as usize].cell;
             done += 1;
         }
-        cancel_pairs(&mut cells);
         self.cells = cells;
-        if self.cells.len() > MAX_PATCH_CELLS { Err(Error::NoRoom) } else { Ok(()) }
-    }
-}
-
-/// Keeps one of each cell that is listed an odd number of times.
-fn cancel_pairs(cells: &mut Vec<u32>) {
-    cells.sort_unstable();
-    let mut kept = 0;
-    for at in 0..cells.len() {
-        if kept > 0 && cells[kept - 1] == cells[at] {
-            kept -= 1;
-        } else {
-            cells[kept] = cells[at];
-            kept += 1;
-        }
-    }
-    cells.truncate(kept);
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn cells_listed_an_even_number_of_times_cancel() {
-        let mut cells = vec![5, 1, 5, 2, 1, 5, 9, 9, 9, 9];
-        cancel_pairs(&mut cells);
-        assert_eq!(cells, [2, 5]);
+        patch::finish(&mut self.cells)
     }
 }

@@ -103,9 +103,12 @@ impl<K: TableKey> Table<K> {
     }
 
     fn change(&mut self, id: Id, cells: [u32; 3], value: u32) -> Result<Patch<'_>, Error> {
-        let Assistant { graph, search, .. } = &mut self.assistant;
+        let Assistant { graph, planner, .. } = &mut self.assistant;
         let delta = graph.entry(id).word ^ value;
-        let cells = if delta == 0 { &[] } else { search.run(graph, id, cells)? };
+        let cells = match delta {
+            0 => &[],
+            _ => planner.plan(graph, id, cells).map(|()| planner.patch())?,
+        };
         graph.entry_mut(id).word = value;
         Ok(self.cells.patch(cells, delta))
     }
@@ -117,7 +120,8 @@ impl<K: TableKey> Table<K> {
         K: Borrow<Q>,
         Q: TableKey + ?Sized,
     {
-        self.assistant.graph.remove(key).map(|entry| entry.word)
+        let (id, cells) = self.assistant.graph.find_to_remove(key)?;
+        Some(self.assistant.remove_at(id, cells).1)
     }
 
     /// The key's value, from the assistant, which knows whether the key is stored.
@@ -182,7 +186,8 @@ impl<K: TableKey> Table<K> {
 
     /// The bytes besides the cells when the table is full, with the keys but not what they point to.
     pub fn assistant_bytes(&self) -> usize {
-        self.assistant.graph.bytes(self.len().max(self.capacity()))
+        let Assistant { graph, planner, capacity } = &self.assistant;
+        graph.bytes(self.len().max(*capacity)) + planner.bytes()
     }
 }
 
