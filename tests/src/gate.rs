@@ -29,7 +29,7 @@ pub fn namespace() -> Option<Namespace> {
     Namespace::new().inspect_err(|error| skip(&format!("{error:#}"))).ok()
 }
 
-/// Under Cargo, builds `fibd` and `fibctl` beside this test, as `cargo test` by itself builds only
+/// Under Cargo, builds the switch's programs beside this test, as `cargo test` by itself builds only
 /// the programs of the package under test.
 pub fn build_programs() {
     static BUILT: Once = Once::new();
@@ -42,7 +42,8 @@ pub fn build_programs() {
         let folder = test.ancestors().nth(2).unwrap();
         let profile = folder.file_name().filter(|name| *name != "debug").unwrap_or("dev".as_ref());
         let built = Command::new(cargo)
-            .args(["build", "--package", "fibd", "--package", "fibctl", "--profile"])
+            .args(["build", "--package", "fibd", "--package", "fibctl"])
+            .args(["--package", "xorfib-cni", "--profile"])
             .args([profile, "--target-dir".as_ref(), folder.parent().unwrap().as_ref()])
             .current_dir(env!("CARGO_MANIFEST_DIR"))
             .output()
