@@ -36,6 +36,9 @@ pub enum Command {
         after_help = "Example:\n  sudo fiblab datapath --entries 1000,1000000 --svg cost.svg"
     )]
     Datapath(kernel::datapath::Options),
+    /// Circulate frames from driver to driver under native XDP, beside the bridge and other peers
+    #[command(after_help = "Example:\n  sudo fiblab loop --entries 1000 --cases uniform,two-cpus")]
+    Loop(kernel::circuit::Options),
     /// Send frames through veths and a real fibd, beside the Linux bridge
     #[command(after_help = "Example:\n  sudo fiblab switch --entries 1000 --only frames,tcp")]
     Switch(kernel::switch::Options),

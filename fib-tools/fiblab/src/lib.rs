@@ -32,6 +32,7 @@ pub fn main() -> ExitCode {
         Command::Table(args) => table::run(args, cli.json),
         Command::Caches(args) => caches::run(args, cli.json),
         Command::Datapath(args) => kernel::datapath::run(args, cli.json),
+        Command::Loop(args) => kernel::circuit::run(args, cli.json),
         Command::Switch(args) => kernel::switch::run(args, cli.json),
     };
     match outcome {

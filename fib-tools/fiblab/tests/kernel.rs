@@ -1,6 +1,6 @@
 //! The kernel benchmarks run, and report what scripts expect. Their figures are not judged here.
 
-use std::process::Command;
+use std::{process::Command, thread};
 
 use serde_json::Value;
 use xorfib_tests::{can_run, run};
@@ -25,6 +25,31 @@ fn datapath_gives_a_row_for_each_size() {
         assert!(rows[1][field].as_f64().unwrap() > 0.0);
     }
     assert!(rows[1]["xorfib_bytes"].as_u64() < rows[1]["bpf_hash_bytes"].as_u64());
+}
+
+/// The command itself fails if a frame is lost, copied or misdelivered.
+#[test]
+fn loop_delivers_in_every_case_through_every_peer() {
+    if !can_run() {
+        return;
+    }
+    let rows = rows("-j loop --entries 1000 --rounds 1 --milliseconds 10");
+    let row = |case: &str, peer: &str| {
+        let row = rows.iter().find(|row| row["case"] == case && row["peer"] == peer);
+        let row = row.unwrap_or_else(|| panic!("{case} has no {peer}"));
+        assert!(row["deliveries"].as_u64().unwrap() > 0);
+        row
+    };
+    for case in ["uniform", "zipf", "vlan", "container"] {
+        for peer in ["xorfib", "xorfib-16", "hash-map"] {
+            assert!(row(case, peer)["to_no_lookup"]["median"].as_f64().unwrap() > 0.0);
+        }
+    }
+    assert!(row("container", "xorfib")["to_bridge"].is_object());
+    assert!(row("updates", "xorfib")["updates_per_second"].is_number());
+    if thread::available_parallelism().unwrap().get() > 1 {
+        assert!(row("two-cpus", "bridge")["to_uniform"].is_object());
+    }
 }
 
 #[test]

@@ -5,6 +5,7 @@
 
 #![cfg_attr(not(test), no_std)]
 
+pub mod bench;
 mod counter;
 mod port;
 pub mod query;
@@ -37,15 +38,4 @@ impl Report {
     pub const TIME_SHIFT: u32 = 10;
     /// Room for 87,000 reports.
     pub const RING_BYTES: u32 = 2 << 20;
-}
-
-/// What the benchmark object and its driver agree on.
-pub mod bench {
-    use xorfib_layout::{Key, Mac};
-
-    /// The benchmark's `index`th key. Even keys send and odd keys receive.
-    #[inline(always)]
-    pub const fn key(index: u32) -> Key {
-        Key::new(Mac::from_u64(0x0a00_0000_0000 | index as u64), None)
-    }
 }

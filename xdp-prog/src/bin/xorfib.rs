@@ -16,5 +16,5 @@ fn xorfib_xdp(ctx: XdpContext) -> u32 {
 
 #[classifier]
 fn xorfib_tc(ctx: TcContext) -> i32 {
-    xorfib_ebpf::tc::run(&ctx)
+    xorfib_ebpf::tc::run::<XorTable>(&ctx)
 }

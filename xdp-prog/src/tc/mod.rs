@@ -13,12 +13,12 @@ use crate::{
     decision::{ETHERNET_HEADER, Exit, Frame, Hook, decide},
     memory::slot,
     ports::{self, Counters},
-    table::{Fib, XorTable},
+    table::Fib,
     trace,
 };
 
 #[inline(always)]
-pub fn run(ctx: &TcContext) -> i32 {
+pub fn run<F: Fib>(ctx: &TcContext) -> i32 {
     let skb = Skb(ctx.skb.skb);
     let ifindex = skb.fields().ifindex;
     let from = match ports::find(slot!(TcDevices), ifindex) {
@@ -27,7 +27,7 @@ pub fn run(ctx: &TcContext) -> i32 {
     };
     let Some(from) = from else {
         if ifindex == query::IFINDEX {
-            answer(skb);
+            answer::<F>(skb);
         }
         return PASS as i32;
     };
@@ -37,20 +37,20 @@ pub fn run(ctx: &TcContext) -> i32 {
     }
     // SAFETY: the header is within the frame.
     let frame = unsafe { Frame::new(from, data, skb.tag().vid()) };
-    let verdict = decide::<XorTable>(&skb, &frame);
+    let verdict = decide::<F>(&skb, &frame);
     trace::frame(false, &frame, verdict);
     verdict as i32
 }
 
 /// Answers the next key of a [`query`]. The control buffer keeps the place between runs.
 #[inline(always)]
-fn answer(skb: Skb) {
+fn answer<F: Fib>(skb: Skb) {
     // SAFETY: the context is the program's own.
     let place = unsafe { &mut (*skb.0).cb[0] };
     let at = query::START as u32 + *place % query::MAX_KEYS as u32 * 8;
     *place += 1;
     let Some(key) = skb.load(at).map(|bytes| Key(u64::from_ne_bytes(bytes))) else { return };
-    let port = XorTable::codes(key, key)
+    let port = F::codes(key, key)
         .and_then(|[_, code]| Exit::new(code.port()?, (key.0 >> 48) as u16))
         .map_or(query::MISS, |exit| exit.id.0.into());
     skb.store(at, port.to_ne_bytes());

@@ -7,8 +7,7 @@ use std::{fs, path::PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use aya::{
-    Ebpf, EbpfLoader,
-    maps::{HashMap, IterableMap, MapData, ProgramArray},
+    maps::{IterableMap, MapData, ProgramArray},
     programs::{TestRun, TestRunOptions, Xdp},
 };
 use clap::{Args, builder::RangedU64ValueParser};
@@ -19,14 +18,16 @@ use xorfib_datapath::{Maps, Mode, Table, map_bytes};
 use xorfib_layout::{Code, Key, PortId};
 use xorfib_testbed::Namespace;
 
-use super::samples::{Samples, Spread, interleave};
+use super::{
+    programs::Programs,
+    samples::{Samples, Spread, interleave},
+};
 use crate::{
     output,
     plot::{self, Axis, Series},
     ranges::{MAX_KEYS, count},
 };
 
-const OBJECT: &[u8] = include_bytes!("../../../../xdp-prog/obj/bench.o");
 const FRAMES: u32 = 1 << 19;
 const XDP_REDIRECT: u32 = 4;
 const PORTS: [PortId; 2] = [PortId(0), PortId(1)];
@@ -94,22 +95,20 @@ fn measure(entries: usize, rounds: usize, exit: u32) -> Result<Row> {
     };
     let (wide, narrow) = (load(32)?, load(16)?);
 
-    let mut peers = load_peers(&wide.fill(&maps, OBJECT)?, entries)?;
-    let mut take = |name| peers.take_map(name).with_context(|| format!("the object has no {name}"));
-    let mut hash_map = HashMap::<MapData, u64, u32>::try_from(take("ENTRIES")?)?;
-    let mut slot = ProgramArray::try_from(take("SUBJECT")?)?;
-    codes.into_iter().try_for_each(|(key, code)| hash_map.insert(key.0, code, 0))?;
-    let peer =
-        |name| anyhow::Ok(<&Xdp>::try_from(peers.program(name).context("a program is missing")?)?);
-    let subjects = [peer("empty")?, wide.xdp()?, narrow.xdp()?, peer("hash_map")?];
+    let (mut peers, hash_map) = Programs::with_hash_map(&maps, &wide, codes)?;
+    let mut slot: ProgramArray<MapData> = peers.take_map("SUBJECT")?;
+    peers.load("generate")?;
+    peers.load("empty")?;
+    let generator = peers.xdp("generate")?;
+    let subjects = [peers.xdp("empty")?, wide.xdp()?, narrow.xdp()?, peers.xdp("hash_map_xdp")?];
 
     let count = |counter| maps.counters(PORTS[0]).get(counter);
     let times = interleave(rounds, subjects.len(), |subject| {
         slot.set(0, subjects[subject].fd()?, 0)?;
         // The last subject has filled the caches with its own table.
-        time_frames(peer("generate")?, entries / 2)?;
+        time_frames(generator, entries / 2)?;
         let before = count(Counter::Forwarded);
-        let time = time_frames(peer("generate")?, entries / 2)?;
+        let time = time_frames(generator, entries / 2)?;
         let hits = count(Counter::Forwarded) - before;
         let all_hit = hits == u64::from(FRAMES) && count(Counter::Reported) == 0;
         ensure!(subject == 0 || all_hit, "only {hits} of {FRAMES} frames were forwarded");
@@ -130,17 +129,6 @@ fn measure(entries: usize, rounds: usize, exit: u32) -> Result<Row> {
         xorfib_16_bit_bytes: narrow.bytes()?,
         bpf_hash_bytes: map_bytes(hash_map.map().fd())?,
     })
-}
-
-fn load_peers(object: &[u8], entries: usize) -> Result<Ebpf> {
-    let mut peers =
-        EbpfLoader::new().btf(None).map_max_entries("ENTRIES", entries as u32).load(object)?;
-    for (name, program) in peers.programs_mut() {
-        <&mut Xdp>::try_from(program)?
-            .load()
-            .with_context(|| format!("the kernel refused {name}"))?;
-    }
-    Ok(peers)
 }
 
 /// Whole nanoseconds for each frame, by the kernel's clock. The call as a whole also waits for RCU.

@@ -9,10 +9,10 @@ use std::{
 use anyhow::{Result, anyhow, ensure};
 use xorfib_abi::bench;
 use xorfib_layout::Mac;
-use xorfib_testbed::{Frame, patience};
+use xorfib_testbed::{Bed, Frame, patience};
 
 use super::{
-    rig::Rig,
+    rig::{Rig, status},
     samples::Samples,
     traffic::{BATCH, Sender},
 };
@@ -36,7 +36,7 @@ pub fn rate(rig: &Rig, time: Duration) -> Result<f64> {
         })?;
     }
     let mut learned = 0.0;
-    while let now = rig.status("learned")?
+    while let now = status(&rig.bed, "learned")?
         && now > learned
     {
         learned = now;
@@ -61,20 +61,27 @@ pub fn latencies(rig: &Rig, count: u64) -> Result<Samples> {
     (0..count).map(measure).collect::<Result<_>>().map(Samples)
 }
 
-/// Addresses that move between hosts 3 and 4, each move being one update.
-#[derive(Default)]
+/// Addresses that move between two hosts, each move being one update.
 pub struct Churn {
+    hosts: [usize; 2],
+    destination: Mac,
     sent: u64,
 }
 
 impl Churn {
     /// So many that none is reported twice within the data path's window.
-    const ADDRESSES: u64 = 64 * BATCH as u64;
+    pub const ADDRESSES: u64 = 64 * BATCH as u64;
+
+    /// The frames that move them go to `destination`, which must have an entry.
+    pub fn new(hosts: [usize; 2], destination: Mac) -> Self {
+        Self { hosts, destination, sent: 0 }
+    }
 
     /// Runs `work` while the addresses move, and also gives the updates a second that were applied.
-    pub fn during<T>(&mut self, rig: &Rig, work: impl FnOnce() -> Result<T>) -> Result<(T, f64)> {
-        let updates = || anyhow::Ok(rig.status("moved")? + rig.status("learned")?);
-        let mut senders = [Sender::on(rig.bed.host(3))?, Sender::on(rig.bed.host(4))?];
+    pub fn during<T>(&mut self, bed: &Bed, work: impl FnOnce() -> Result<T>) -> Result<(T, f64)> {
+        let updates = || anyhow::Ok(status(bed, "moved")? + status(bed, "learned")?);
+        let [one, other] = self.hosts.map(|host| Sender::on(bed.host(host)));
+        let mut senders = [one?, other?];
         let (before, done, start) = (updates()?, AtomicBool::new(false), Instant::now());
         let outcome = thread::scope(|scope| {
             let mover = scope.spawn(|| self.run(&mut senders, &done));
@@ -91,7 +98,7 @@ impl Churn {
         while !done.load(Relaxed) {
             senders[(self.sent / Self::ADDRESSES % 2) as usize].send(|| {
                 self.sent += 1;
-                (bench::key(0).mac(), stranger(2, self.sent % Self::ADDRESSES))
+                (self.destination, stranger(2, self.sent % Self::ADDRESSES))
             })?;
             next += Duration::from_secs(BATCH as u64) / UPDATES_PER_SECOND;
             thread::sleep(next.saturating_duration_since(Instant::now()));

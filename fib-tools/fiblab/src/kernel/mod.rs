@@ -1,7 +1,9 @@
 //! The benchmarks that run in the kernel, inside throwaway namespaces.
 
+pub mod circuit;
 pub mod datapath;
 mod learning;
+mod programs;
 mod rig;
 mod samples;
 pub mod switch;

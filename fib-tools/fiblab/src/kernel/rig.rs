@@ -57,7 +57,6 @@ pub struct Rig {
     pub loading: Duration,
     agent: Option<Agent>,
     pub bed: Bed,
-    /// On a real disk, as the bed's own files are in memory.
     _store: TempDir,
 }
 
@@ -67,7 +66,7 @@ impl Rig {
         let for_xdp = subject.peer() == Subject::BridgeForXdp;
         let bed =
             Bed::with_hosts(HOSTS, if for_xdp { Offloads::ForXdp } else { Offloads::Default })?;
-        let store = tempfile::Builder::new().prefix("fiblab").tempdir_in("/var/tmp")?;
+        let store = store_on_disk()?;
         let start = |options: String| {
             let store = ["--state-dir".as_ref(), store.path().as_os_str()];
             Agent::start(&bed, options.split(' ').map(OsStr::new).chain(store))
@@ -99,14 +98,6 @@ impl Rig {
         Ok(Self { subject, loading, agent, bed, _store: store })
     }
 
-    /// A number from `fibctl status`.
-    pub fn status(&self, field: &str) -> Result<f64> {
-        let output = self.bed.fibctl()?.args(["-j", "status"]).output()?;
-        let status: Value =
-            serde_json::from_slice(&output.stdout).context("fibd does not answer")?;
-        status[field].as_f64().with_context(|| format!("the status has no {field}"))
-    }
-
     pub fn has_agent(&self) -> bool {
         self.agent.is_some()
     }
@@ -136,9 +127,25 @@ fn write_entries(path: &Path, entries: usize, before: &str, after: &str) -> Resu
     Ok(fs::write(path, (0..entries as u32).map(line).collect::<String>())?)
 }
 
-fn time(command: &mut Command) -> Result<Duration> {
-    let start = Instant::now();
+/// A folder for an agent's store on a real disk, as a bed's own files are in memory.
+pub fn store_on_disk() -> Result<TempDir> {
+    Ok(tempfile::Builder::new().prefix("fiblab").tempdir_in("/var/tmp")?)
+}
+
+/// A number from `fibctl status`.
+pub fn status(bed: &Bed, field: &str) -> Result<f64> {
+    let output = bed.fibctl()?.args(["-j", "status"]).output()?;
+    let status: Value = serde_json::from_slice(&output.stdout).context("fibd does not answer")?;
+    status[field].as_f64().with_context(|| format!("the status has no {field}"))
+}
+
+pub fn succeed(command: &mut Command) -> Result<()> {
     let output = command.output()?;
     ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr).trim_end());
-    Ok(start.elapsed())
+    Ok(())
+}
+
+fn time(command: &mut Command) -> Result<Duration> {
+    let start = Instant::now();
+    succeed(command).map(|()| start.elapsed())
 }

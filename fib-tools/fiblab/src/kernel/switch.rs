@@ -5,11 +5,12 @@ use std::{thread, time::Duration};
 use anyhow::Result;
 use clap::{Args, ValueEnum};
 use serde::Serialize;
+use xorfib_abi::bench;
 
 use super::{
     datapath,
     learning::{self, Churn},
-    rig::{Rig, Subject},
+    rig::{Rig, Subject, status},
     samples::{Samples, Spread, interleave},
     traffic,
 };
@@ -209,13 +210,14 @@ impl Run<'_> {
 
     fn updates(&mut self, rig: &Rig) -> Result<()> {
         let (entries, time) = (self.entries, self.time());
-        let (mut churn, mut applied) = (Churn::default(), Samples::default());
+        let (mut churn, mut applied) =
+            (Churn::new([3, 4], bench::key(0).mac()), Samples::default());
         let forward = || traffic::frames(rig, entries, false, time);
         let rates = interleave(self.options.rounds, 2, |busy| {
             if busy == 0 {
                 return forward();
             }
-            let (rate, updates) = churn.during(rig, forward)?;
+            let (rate, updates) = churn.during(&rig.bed, forward)?;
             applied.0.push(updates / 1e3);
             Ok(rate)
         })?;
@@ -234,7 +236,7 @@ impl Run<'_> {
             let rig = Rig::new(subject, 2)?;
             let rate = learning::rate(&rig, time * 15)?;
             thread::sleep(time * 5);
-            self.entries = rig.status("entries")? as usize;
+            self.entries = status(&rig.bed, "entries")? as usize;
             self.add(Measure::Learning, &rig, rate, "k addresses/s", None)?;
             self.add(Measure::Learning, &rig, rig.resident_megabytes()?, "MB resident", None)?;
             drop(rig);
