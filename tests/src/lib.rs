@@ -14,6 +14,7 @@
 mod differential;
 mod gate;
 mod lan;
+mod metrics;
 mod outcome;
 pub mod sockets;
 mod switch;
@@ -21,5 +22,6 @@ mod switch;
 pub use differential::same_with_and_without_the_agent;
 pub use gate::{build_programs, can_run, namespace, skip};
 pub use lan::{Lan, eventually, mac};
+pub use metrics::METRICS;
 pub use outcome::{Outcome, run, run_with_input};
 pub use switch::{Entry, Hook, Switch, lines, on_both_hooks, on_one_hook, on_switch_and_bridge};

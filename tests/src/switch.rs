@@ -236,7 +236,8 @@ impl Switch {
         notes.map(|note| note.as_str().unwrap()).collect::<Vec<_>>().join("\n")
     }
 
-    fn fibd_command(&self, options: &str) -> Command {
+    /// A `fibd` command for this switch.
+    pub fn fibd_command(&self, options: &str) -> Command {
         let mut command = self.bed.fibd().unwrap();
         command.args(options.split_whitespace());
         command

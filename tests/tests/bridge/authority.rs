@@ -1,9 +1,9 @@
 //! The bridge decides, and carries on alone when the agent does not.
 
-use std::{thread, time::Duration};
+use std::{thread, time::Instant};
 
 use xorfib_net::Ethtool;
-use xorfib_testbed::{Frame, Signal, host_mac, slowness};
+use xorfib_testbed::{Frame, Signal, host_mac};
 use xorfib_tests::{Hook, Switch, eventually, lines, mac};
 
 use crate::{is_fast, on_a_bridge};
@@ -109,22 +109,34 @@ fn offloads_are_restored_after_a_kill() {
     }
 }
 
+/// That this keeps the right entries for the right time is for the core's simulation to check.
 #[test]
-fn hosts_on_the_fast_path_stay_and_silent_ones_age() {
-    on_a_bridge(Hook::Tc, 4, |switch| {
-        let ageing = Duration::from_secs(2) * slowness();
-        switch.ip(&format!("link set br0 type bridge ageing_time {}", ageing.as_millis() / 10));
-        let before = switch.status("forwarded");
-        for _ in 0..60 {
-            assert_eq!(switch.reach(1, host_mac(2)), [2]);
-            assert_eq!(switch.reach(2, host_mac(1)), [1]);
-            thread::sleep(ageing / 20);
-        }
-        assert!(switch.status("forwarded") - before > 40);
-        assert_eq!(switch.reach(1, host_mac(3)), [2, 3, 4]);
-        assert!(!in_bridge(switch, &host_mac(3).to_string()));
-        eventually(0, || switch.status("entries"));
+fn the_bridge_is_told_of_frames_that_it_did_not_see() {
+    on_a_bridge(Hook::Tc, 2, |switch| {
+        let silence = || {
+            let entries = switch.try_run("bridge -j -s fdb show br br0 dynamic").json();
+            let own = entries.as_array()?.iter().find(|it| it["mac"] == host_mac(2).to_string());
+            own?["updated"].as_u64()
+        };
+        eventually(true, || silence() >= Some(2));
+        let since = Instant::now();
+        // A shorter ageing time makes a probe due, and the agent refreshes what it probes.
+        switch.ip("link set br0 type bridge ageing_time 1600");
+        eventually(true, || {
+            let unrefreshed = 2 + since.elapsed().as_secs();
+            silence().is_some_and(|seconds| seconds < unrefreshed)
+        });
     });
+}
+
+#[test]
+fn the_agent_waits_for_a_bridge_that_is_not_there_yet() {
+    let Some(switch) = Switch::stopped(Hook::Tc, 2) else { return };
+    switch.start("--bridge br0");
+    assert_eq!(switch.json("status")["bridge"]["accelerated"], false);
+    switch.bed.bridge(switch.bed.hosts()).unwrap();
+    switch.learn_hosts();
+    eventually(true, || is_fast(&switch));
 }
 
 #[test]

@@ -124,6 +124,21 @@ fn the_host_has_a_place_on_the_switch() {
 }
 
 #[test]
+fn the_hosts_address_neither_moves_nor_is_flushed() {
+    on_one_hook(Hook::Tc, 2, "--host-interface local0", |switch| {
+        let namespace = switch.bed.switch().clone();
+        let local = switch.lan.bed.adopt(namespace, "local0");
+        switch.bed.switch().await_carrier("local0").unwrap();
+        let own = switch.bed.switch().link("local0").unwrap().mac.unwrap();
+        switch.send(2, Frame::new(Mac::BROADCAST, own));
+        switch.learn(2, host_mac(2));
+        assert_eq!(switch.reach(1, own), [local]);
+        switch.change("flush all");
+        assert_eq!(switch.reach(1, own), [local]);
+    });
+}
+
+#[test]
 fn the_hosts_interface_outlives_the_agent_and_keeps_its_address() {
     on_both_hooks(2, "--host-interface local0", |switch| {
         let options = format!("--host-interface local0 {}", switch.port_options());

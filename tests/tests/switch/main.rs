@@ -21,3 +21,4 @@ mod traffic;
 mod transient;
 mod visibility;
 mod vlans;
+mod waiting;

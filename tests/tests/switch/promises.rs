@@ -1,11 +1,8 @@
 //! The five things that a table without keys must still get right.
 
-use std::{
-    thread,
-    time::{Duration, Instant},
-};
+use std::{thread, time::Duration};
 
-use xorfib_testbed::{Frame, Signal, host_mac, slowness};
+use xorfib_testbed::{Frame, Signal, host_mac};
 use xorfib_tests::{Hook, eventually, lines, mac, on_both_hooks, on_one_hook};
 
 use crate::support::{group, group_on, meanwhile};
@@ -113,41 +110,13 @@ fn updates_disturb_no_other_address_even_if_the_agent_freezes_halfway() {
     });
 }
 
-/// Addresses fall silent one after another, so that each meets another phase of the agent's clock.
-/// Times are taken so that a slow test can only be more lenient.
+/// When it does is for the core's simulation to check.
 #[test]
-fn an_entry_expires_never_early_and_not_much_late() {
-    const COUNT: usize = 12;
-    let ageing = Duration::from_secs(2) * slowness();
-    let latest = ageing * 5 / 4 + Duration::from_secs(1) + Duration::from_secs(1) * slowness();
-    on_both_hooks(3, &format!("--ageing {}", ageing.as_secs()), |switch| {
+fn a_silent_entry_expires() {
+    on_one_hook(Hook::Tc, 3, "--ageing 1", |switch| {
         switch.load([(mac(2, 0), 3)]);
-        let speak = |from: usize| {
-            let before = Instant::now();
-            switch.sweep(2, group(1, COUNT + 1).skip(from).map(|mac| Frame::new(mac, mac)));
-            (before, Instant::now())
-        };
-        let mut last_spoke = [speak(0); COUNT + 1];
-        eventually([[2]], || switch.reach_all(1, group(1, COUNT + 1)));
-        let (start, mut expired) = (Instant::now(), [false; COUNT + 1]);
-        while !expired[..COUNT].iter().all(|&expired| expired) {
-            let before = Instant::now();
-            let outcomes =
-                switch.sweep(1, group(1, COUNT + 1).map(|to| Frame::new(to, host_mac(1))));
-            for (index, hosts) in outcomes.iter().enumerate() {
-                let (began, ended) = last_spoke[index];
-                if *hosts == [2] {
-                    assert!(before < ended + latest, "address {index} stayed too long");
-                } else if !expired[index] {
-                    assert!(began.elapsed() >= ageing, "{index} went after {:?}", began.elapsed());
-                    expired[index] = true;
-                }
-            }
-            // The last address never falls silent.
-            let silent = (start.elapsed().div_duration_f64(ageing) * COUNT as f64) as usize;
-            last_spoke[silent.min(COUNT)..].fill(speak(silent.min(COUNT)));
-            thread::sleep(ageing / 50);
-        }
+        switch.change(&format!("add {} dev p2 dynamic", mac(1, 0)));
+        eventually([2, 3], || switch.reach(1, mac(1, 0)));
         assert_eq!(switch.reach(1, mac(2, 0)), [3]);
     });
 }

@@ -1,18 +1,12 @@
 //! What an operator can see: counters, status, the monitor and the metrics.
 
-use std::{
-    collections::BTreeMap,
-    io::{Read, Write},
-    net::TcpStream,
-};
+use std::net::TcpStream;
 
 use xorfib_layout::Mac;
-use xorfib_testbed::{Frame, Signal, host_mac, patience};
-use xorfib_tests::{Hook, Switch, eventually, mac, on_both_hooks, on_one_hook};
+use xorfib_testbed::{Frame, Signal, host_mac};
+use xorfib_tests::{Hook, METRICS, Switch, eventually, mac, on_both_hooks, on_one_hook};
 
 use crate::support::{NOBODY, counter, monitor};
-
-const METRICS: &str = "127.0.0.1:9100";
 
 #[test]
 fn each_frame_is_counted_once_and_counts_outlive_the_agent() {
@@ -27,6 +21,18 @@ fn each_frame_is_counted_once_and_counts_outlive_the_agent() {
         assert_eq!(names.map(|name| counter(switch, "p1", name)), [7, 3, 2, 0]);
         assert_eq!(names.map(|name| counter(switch, "p2", name)), [0, 0, 0, 10]);
         assert_eq!(switch.status("forwarded"), 7);
+    });
+}
+
+#[test]
+fn totals_do_not_fall_when_a_port_leaves() {
+    on_one_hook(Hook::Tc, 2, "", |switch| {
+        switch.load([(mac(1, 2), 2)]);
+        switch.reach_all(1, [mac(1, 2); 7]);
+        switch.change("port del p1");
+        assert_eq!(switch.status("forwarded"), 7);
+        switch.change("port add p1");
+        assert_eq!([switch.status("forwarded"), counter(switch, "p1", "forwarded")], [7, 0]);
     });
 }
 
@@ -97,26 +103,6 @@ fn the_monitor_ends_with_the_agent() {
     });
 }
 
-fn http_get(switch: &Switch, path: &str) -> String {
-    let mut stream = switch.bed.switch().run(|| TcpStream::connect(METRICS)).unwrap();
-    stream.set_read_timeout(Some(patience())).unwrap();
-    let request = format!("GET {path} HTTP/1.1\r\nHost: switch\r\nConnection: close\r\n\r\n");
-    stream.write_all(request.as_bytes()).unwrap();
-    let mut response = String::new();
-    stream.read_to_string(&mut response).unwrap();
-    response
-}
-
-/// Each sample's name with its labels, and its value.
-fn samples(switch: &Switch) -> BTreeMap<String, f64> {
-    let response = http_get(switch, "/metrics");
-    let (head, body) = response.split_once("\r\n\r\n").unwrap();
-    assert!(head.starts_with("HTTP/1.1 200"), "{head}");
-    let lines = body.lines().filter(|line| !line.is_empty() && !line.starts_with('#'));
-    let pairs = lines.map(|line| line.rsplit_once(' ').unwrap());
-    pairs.map(|(name, value)| (name.to_owned(), value.parse().unwrap())).collect()
-}
-
 #[test]
 fn metrics_follow_the_switch() {
     on_one_hook(Hook::Tc, 3, &format!("--metrics {METRICS}"), |switch| {
@@ -124,7 +110,7 @@ fn metrics_follow_the_switch() {
         let _hanging: Vec<_> = (0..20).map(hang).collect();
         switch.learn_hosts();
         switch.reach_all(1, [host_mac(2); 4]);
-        let samples = samples(switch);
+        let samples = switch.metrics();
         let sum = |words: &[&str]| {
             let named = samples.iter().filter(|(name, _)| words.iter().all(|w| name.contains(w)));
             named.map(|(_, value)| *value).reduce(|a, b| a + b)
@@ -136,7 +122,7 @@ fn metrics_follow_the_switch() {
         assert_eq!(sum(&["rebuilds"]), Some(switch.status("rebuilds") as f64));
         assert!(sum(&["load"]).unwrap() > 0.0);
         assert!(sum(&["learn", "seconds_count"]).unwrap() >= 3.0);
-        assert!(http_get(switch, "/other").starts_with("HTTP/1.1 404"));
+        assert!(switch.http_get("/other").starts_with("HTTP/1.1 404"));
     });
 }
 
@@ -151,6 +137,16 @@ fn an_odd_port_name_stays_text_everywhere() {
         switch.change("flush all");
         switch.import(&text, "").success();
         assert_eq!(switch.entries("").pop_first().unwrap().port, NAME);
-        assert!(samples(switch).keys().any(|name| name.contains(r#""a\"b\\c{,}""#)));
+        assert!(switch.metrics().keys().any(|name| name.contains(r#""a\"b\\c{,}""#)));
+    });
+}
+
+/// The packaged unit starts before any interface has its addresses.
+#[test]
+fn metrics_wait_for_their_address() {
+    on_one_hook(Hook::Tc, 1, "--metrics 192.0.2.9:9100 --host-interface own", |switch| {
+        assert!(switch.log().contains("no interface has the address of --metrics"));
+        switch.ip("address add 192.0.2.9/24 dev own");
+        switch.bed.switch().run(|| TcpStream::connect("192.0.2.9:9100")).unwrap();
     });
 }

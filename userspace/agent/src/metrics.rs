@@ -1,6 +1,6 @@
 //! Prometheus text at `/metrics`.
 
-use std::{future::pending, net::SocketAddr, rc::Rc, time::Duration};
+use std::{future::pending, io::ErrorKind, net::SocketAddr, rc::Rc, time::Duration};
 
 use anyhow::{Context, Result, ensure};
 use prometheus::{
@@ -9,25 +9,37 @@ use prometheus::{
 };
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
-    net::{TcpListener, TcpStream},
+    net::{TcpListener, TcpSocket, TcpStream},
     time::{sleep, timeout},
 };
+use tracing::warn;
 use xorfib_protocol::{PortReport, PortState, Status};
 
 use crate::{agent::Agent, limiter::ConnectionLimiter, log, status};
 
 const MAX_CLIENTS: usize = 16;
+const BACKLOG: u32 = 128;
 const MAX_REQUEST_BYTES: usize = 8192;
 const CLIENT_TIME: Duration = Duration::from_secs(10);
 /// Scrapes are served no faster than this, so that they cannot take a whole CPU.
 const SPACING: Duration = Duration::from_millis(20);
 
 pub fn bind(address: SocketAddr) -> Result<TcpListener> {
-    let bound = std::net::TcpListener::bind(address).and_then(|listener| {
-        listener.set_nonblocking(true)?;
-        TcpListener::from_std(listener)
-    });
-    bound.with_context(|| format!("--metrics {address}: cannot listen there"))
+    let listen = || {
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        socket.set_reuseaddr(true)?;
+        match socket.bind(address) {
+            // At boot the switch starts first, and the address may be its own host interface's.
+            Err(error) if error.kind() == ErrorKind::AddrNotAvailable => {
+                warn!(%address, "no interface has the address of --metrics yet");
+                rustix::net::sockopt::set_ip_freebind(&socket, true)?;
+                socket.bind(address)?;
+            }
+            outcome => outcome?,
+        }
+        socket.listen(BACKLOG)
+    };
+    listen().with_context(|| format!("--metrics {address}: cannot listen there"))
 }
 
 pub async fn serve(agent: &Rc<Agent>, listener: Option<TcpListener>) -> Result<()> {

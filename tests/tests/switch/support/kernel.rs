@@ -1,9 +1,9 @@
-//! Kernel objects that no command makes: a tap's open end, and someone else's programs.
+//! What no command makes: a tap's open end, someone else's programs, and a frozen thread.
 
 #![allow(unsafe_code)]
 
 use std::{
-    fs::File,
+    fs::{self, File},
     io,
     os::{
         fd::{AsRawFd, FromRawFd, OwnedFd},
@@ -72,5 +72,33 @@ fn bpf(command: u32, attributes: &[u32]) -> io::Result<OwnedFd> {
         ..0 => Err(io::Error::last_os_error()),
         // SAFETY: both return a new descriptor.
         fd => Ok(unsafe { OwnedFd::from_raw_fd(fd as i32) }),
+    }
+}
+
+/// One thread of a process, which stands still until this is dropped.
+pub struct FrozenThread(libc::pid_t);
+
+impl FrozenThread {
+    pub fn new(pid: u32, name: &str) -> Self {
+        let mut threads = fs::read_dir(format!("/proc/{pid}/task")).unwrap().flatten();
+        let is_it = |it: &fs::DirEntry| {
+            fs::read_to_string(it.path().join("comm")).is_ok_and(|own| own.trim_end() == name)
+        };
+        let id = threads.find(is_it).unwrap().file_name();
+        let id: libc::pid_t = id.to_str().unwrap().parse().unwrap();
+        for request in [libc::PTRACE_SEIZE, libc::PTRACE_INTERRUPT] {
+            // SAFETY: neither request reads or writes memory.
+            assert_eq!(unsafe { libc::ptrace(request, id, 0_usize, 0_usize) }, 0);
+        }
+        // SAFETY: the status may be null.
+        assert_eq!(unsafe { libc::waitpid(id, std::ptr::null_mut(), libc::__WALL) }, id);
+        Self(id)
+    }
+}
+
+impl Drop for FrozenThread {
+    fn drop(&mut self) {
+        // SAFETY: the request reads and writes no memory.
+        unsafe { libc::ptrace(libc::PTRACE_DETACH, self.0, 0_usize, 0_usize) };
     }
 }
