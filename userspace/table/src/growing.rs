@@ -65,7 +65,8 @@ impl<K: TableKey> GrowingTable<K> {
     #[cold]
     fn rebuild_with(&mut self, key: K, value: u32, grow: bool) -> Result<(), InsertError<K>> {
         let geometry = self.values().geometry();
-        let capacity = if grow { self.len() + self.len() / 2 + 64 } else { self.capacity() };
+        let room = if grow { self.len() / 2 + 64 } else { 0 };
+        let capacity = self.capacity().max(self.len() + room);
         let bits = geometry.bits.max(u32::BITS - value.leading_zeros());
         let config = Config::new(capacity.min(Config::MAX_CAPACITY), bits)
             .cells_per_key(self.cells_per_key)

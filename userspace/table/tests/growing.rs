@@ -73,3 +73,12 @@ fn a_fixed_table_gives_back_the_key_that_it_refuses() {
     assert_eq!(table.try_insert(Unlucky(3, 0), 256).unwrap_err().key, Unlucky(3, 0));
     assert_eq!(table.len(), 1);
 }
+
+#[test]
+fn a_table_that_was_filled_past_its_capacity_still_widens() {
+    let entries = (0..3000_u64).map(|key| (key, 1));
+    let table = Table::build(Config::new(500, 1).cells_per_key(16.0), entries).unwrap();
+    let mut table = GrowingTable::from(table);
+    assert_eq!(table.insert(7, 300), Ok(Some(1)));
+    assert_eq!([7_u64, 8].map(|key| table.values().lookup(&key)), [300, 1]);
+}
