@@ -198,7 +198,7 @@ impl<K: TableKey> Assistant<K> {
     }
 
     /// [`Self::swap_remove`], for a caller that has the key's `cells`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn remove_at(&mut self, id: Id, cells: [u32; 3]) -> (K, u32) {
         let entry = self.graph.swap_remove(id, cells);
         self.planner.removed(&self.graph, id, cells);

@@ -107,7 +107,8 @@ impl<K: TableKey> Graph<K> {
 
     #[inline(always)]
     pub fn prefetch_entry(&self, id: Id) {
-        memory::prefetch(&self.entries, (id as usize).wrapping_sub(1));
+        // For zero, the address before the entries may be unmapped, and a TLB miss every time.
+        memory::prefetch(&self.entries, (id as usize).saturating_sub(1));
     }
 
     /// The keys from `first` on, in a list of a cell of `array`.
@@ -227,7 +228,7 @@ impl<K: TableKey> Graph<K> {
     /// Starts to load the first two keys in each of `cells`, so that walks along their lists
     /// wait for memory together and not in turn.
     #[inline(always)]
-    pub fn prefetch_lists(&self, cells: [u32; 3]) {
+    fn prefetch_lists(&self, cells: [u32; 3]) {
         for (array, cell) in cells.into_iter().enumerate() {
             let first = (self.head(cell).id() as usize).saturating_sub(1);
             self.prefetch_entry(self.entries.get(first).map_or(0, |entry| entry.next[array]));
@@ -241,13 +242,14 @@ impl<K: TableKey> Graph<K> {
         K: Borrow<Q>,
     {
         let (cells, moved) = (self.cells(key), self.cells(&self.entries.last()?.key));
+        cells.into_iter().chain(moved).for_each(|cell| self.prefetch_head(cell));
         self.prefetch_lists(cells);
         self.prefetch_lists(moved);
         Some((self.find(key, cells)?, cells))
     }
 
     /// Takes out the key `id`, which reads `cells`. The last entry moves into its place.
-    #[inline]
+    #[inline(always)]
     pub fn swap_remove(&mut self, id: Id, cells: [u32; 3]) -> Entry<K> {
         let last = self.entries.len() as Id;
         self.unlink(id, cells);
