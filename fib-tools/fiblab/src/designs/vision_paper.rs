@@ -8,7 +8,7 @@ use anyhow::{Result, bail};
 use fastrand::Rng;
 use xorfib_layout::Geometry;
 
-use super::{Design, Params, Stats};
+use super::{Design, Params, Stats, parts::scale};
 
 /// The paper gives up when the update "loops more than 50 times". This takes the generous
 /// reading, which limits the length of a chain of updates and not their number.
@@ -64,18 +64,14 @@ pub struct Embedder<const VISION: bool, const GUARD: bool> {
 }
 
 impl<const VISION: bool, const GUARD: bool> Embedder<VISION, GUARD> {
-    #[inline]
+    #[inline(always)]
     fn cells(&self, key: u64) -> [u32; 3] {
         let segment = self.geometry.segment;
-        let position = |j: usize| mur3::murmurhash3_x86_32(&key.to_le_bytes(), self.seeds[j]);
-        [
-            position(0) % segment,
-            segment + position(1) % segment,
-            2 * segment + position(2) % segment,
-        ]
+        let position = |j: usize| scale(u64::from(murmur3(key, self.seeds[j])) << 32, segment);
+        [position(0), segment + position(1), 2 * segment + position(2)]
     }
 
-    #[inline]
+    #[inline(always)]
     fn xor(&self, [a, b, c]: [u32; 3]) -> u32 {
         if self.geometry.bits == 8 {
             let byte = |cell: u32| self.bytes[cell as usize];
@@ -83,6 +79,11 @@ impl<const VISION: bool, const GUARD: bool> Embedder<VISION, GUARD> {
         }
         let read = |cell| self.geometry.read(&self.bytes, cell);
         read(a) ^ read(b) ^ read(c)
+    }
+
+    #[inline]
+    fn count(&self, cell: u32) -> u32 {
+        self.buckets[cell as usize].count
     }
 
     /// The pairs in `cell`, which is in `array`.
@@ -116,28 +117,46 @@ impl<const VISION: bool, const GUARD: bool> Embedder<VISION, GUARD> {
         }
     }
 
-    /// `GetCost`, with the depth counted down to one.
-    fn cost(&self, depth: u32, array: usize, cell: u32, from: u32) -> u32 {
-        if depth == 1 {
-            return self.buckets[cell as usize].count;
+    /// `GetCost`, with the depth counted down to one. It stops once it is sure to reach `limit`.
+    #[inline]
+    fn cost(&self, depth: u32, array: usize, cell: u32, from: u32, limit: u32) -> u32 {
+        // The cell costs one, and each other pair at least one.
+        let mut total = self.count(cell);
+        if depth == 1 || total == 1 || total >= limit {
+            return total;
         }
-        let repair = |id: u32| {
+        for id in self.members(array, cell).filter(|&id| id != from) {
             let cells = self.cells(self.pairs[id as usize].key);
-            let cost = |other: usize| self.cost(depth - 1, other, cells[other], id);
-            cost((array + 1) % 3).min(cost((array + 2) % 3))
-        };
-        1 + self.members(array, cell).filter(|&id| id != from).map(repair).sum::<u32>()
+            let mut ways = [(array + 1) % 3, (array + 2) % 3];
+            ways.sort_by_key(|&way| self.count(cells[way]));
+            let cheaper =
+                |best: u32, way| best.min(self.cost(depth - 1, way, cells[way], id, best));
+            total += ways.into_iter().fold(limit - total + 1, cheaper) - 1;
+            if total >= limit {
+                break;
+            }
+        }
+        total
     }
 
     /// `GetDirection`: the array, other than `fixed`, in which to change the cell of pair `id`.
     fn direction(&mut self, id: u32, cells: [u32; 3], fixed: u32, depth: u32) -> usize {
-        let arrays = (0..3).filter(|&array| array as u32 != fixed);
-        let best = arrays.min_by_key(|&array| {
+        // The likeliest cell goes first, so that the others are cut short.
+        let mut ways = [0, 1, 2].map(|array| {
             let cell = cells[array];
-            let cost = if VISION { self.cost(depth, array, cell, id) } else { self.rng.u32(..) };
-            (self.changed.contains(&cell), cost)
+            let guess = if VISION { self.count(cell) } else { self.rng.u32(..) };
+            (array as u32 == fixed, self.changed.contains(&cell), guess, array)
         });
-        best.unwrap_or(0)
+        ways.sort_unstable();
+        let (_, changed, _, mut best) = ways[0];
+        let mut least = u32::MAX;
+        for (.., array) in ways.into_iter().filter(|way| VISION && !way.0 && way.1 == changed) {
+            let cost = self.cost(depth, array, cells[array], id, least);
+            if cost < least {
+                (least, best) = (cost, array);
+            }
+        }
+        best
     }
 
     /// `Update`: makes the equation of pair `id` hold, and then those that this breaks.
@@ -201,6 +220,19 @@ impl<const VISION: bool, const GUARD: bool> Embedder<VISION, GUARD> {
         }
         bail!("{SEEDS} rebuilds in a row failed at {keys} keys; raise --cells-per-key")
     }
+}
+
+/// MurmurHash3's x86_32 form, of eight bytes. Inlined, a key's three hashes share their first steps.
+#[inline(always)]
+fn murmur3(key: u64, seed: u32) -> u32 {
+    let absorb = |hash: u32, block: u32| {
+        let block = block.wrapping_mul(0xcc9e_2d51).rotate_left(15).wrapping_mul(0x1b87_3593);
+        (hash ^ block).rotate_left(13).wrapping_mul(5).wrapping_add(0xe654_6b64)
+    };
+    let hash = absorb(absorb(seed, key as u32), (key >> 32) as u32) ^ 8;
+    let hash = (hash ^ hash >> 16).wrapping_mul(0x85eb_ca6b);
+    let hash = (hash ^ hash >> 13).wrapping_mul(0xc2b2_ae35);
+    hash ^ hash >> 16
 }
 
 impl<const VISION: bool, const GUARD: bool> Design for Embedder<VISION, GUARD> {
@@ -284,6 +316,14 @@ mod tests {
         model::check::<VisionPaper>();
         model::check::<VisionGuarded>();
         model::check::<VisionSimple>();
+    }
+
+    #[test]
+    fn the_hash_is_murmur3() {
+        let mut rng = Rng::with_seed(1);
+        for (key, seed) in (0..100).map(|_| (rng.u64(..), rng.u32(..))) {
+            assert_eq!(murmur3(key, seed), mur3::murmurhash3_x86_32(&key.to_le_bytes(), seed));
+        }
     }
 
     #[test]
