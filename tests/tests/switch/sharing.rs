@@ -96,6 +96,31 @@ fn an_ifb_shaper_sees_the_frames_and_they_arrive() {
     });
 }
 
+/// As on a host that runs Docker or Kubernetes.
+#[test]
+fn bridge_netfilter_neither_reassembles_nor_redirects_a_shared_ports_frames() {
+    on_one_hook(Hook::Tc, 3, "", |switch| {
+        switch.run("sysctl -w net.bridge.bridge-nf-call-iptables=1");
+        add_mirror(switch);
+        give_addresses(switch, &[1, 2]);
+        // The second time, the agent must notice that its own table has gone.
+        for _ in 0..2 {
+            switch.run("nft flush ruleset");
+            switch.run("nft add table ip nat");
+            switch.run("nft add chain ip nat services { type nat hook prerouting priority -100; }");
+            switch.run("nft add rule ip nat services meta l4proto tcp dnat to 192.0.2.99");
+            eventually(true, || switch.run("nft list ruleset").contains(r#"iif "p1" notrack"#));
+            assert!(switch.notes("p1").contains("prerouting"));
+            converse(switch, 1, 2);
+            let mut ping = switch.bed.host(1).namespace.command("ping");
+            ping.args(["-c", "1", "-s", "4000", "192.0.2.2"]);
+            run(ping).success();
+        }
+        switch.change("port del p1");
+        assert!(!switch.run("nft list ruleset").contains("xfshim"));
+    });
+}
+
 #[test]
 fn a_later_tcx_program_runs_first() {
     on_both_hooks(2, "", |switch| {

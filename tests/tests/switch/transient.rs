@@ -85,7 +85,7 @@ fn a_pattern_takes_interfaces_as_they_come() {
         switch.start(&format!("--hook {} --port p[0-9]*", hook.name()));
         assert_eq!(switch.reach(1, Mac::BROADCAST), [2]);
         switch.lan.bed.add_host(hook.offloads()).unwrap();
-        add_tap(&switch, "px");
+        switch.ip("link add px type veth peer name other");
         eventually([2, 3], || switch.reach(1, Mac::BROADCAST));
         assert_eq!(ports(&switch), ["p1", "p2", "p3"]);
         assert!(switch.port("p3")["hook"] == hook.name() && switch.port("p3")["transient"] == true);

@@ -2,6 +2,7 @@
 //! filters VLANs, and NICs with a real driver.
 
 mod nics;
+mod sharing;
 mod vlans;
 
 use xorfib_testbed::{Signal, host_mac};

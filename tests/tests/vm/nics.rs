@@ -8,10 +8,13 @@ use std::{
 use xorfib_testbed::{Namespace, Signal};
 use xorfib_tests::{
     Hook, Switch, run,
-    sockets::{converse, give_addresses},
+    sockets::{Listener, converse, give_addresses},
 };
 
 use crate::vlans::add_vlan_device;
+
+/// `ETH_P_ALL`.
+const EVERY_PROTOCOL: u16 = 3;
 
 fn hand_over(nic: usize, to: &Namespace, name: &str) {
     let namespace = format!("/proc/{}/fd/{}", process::id(), to.as_fd().as_raw_fd());
@@ -31,7 +34,9 @@ fn virtio_ports_run_native_xdp_beside_a_veth() {
         switch.lan.bed.adopt(namespace, "wire");
     }
     let options = "--vlan-aware --port p1 --port p2 --port p3";
-    switch.start(options);
+    switch.start("--vlan-aware --port p1 --port p2");
+    assert!(switch.port("p2")["hook"] == "tc" && switch.notes("p2").contains("second port"));
+    switch.change("port add p3");
     assert_eq!(
         ["p1", "p2", "p3"].map(|port| switch.port(port)["hook"].clone()),
         ["tc", "xdp", "xdp"]
@@ -40,18 +45,27 @@ fn virtio_ports_run_native_xdp_beside_a_veth() {
     converse(&switch, 1, 2);
     converse(&switch, 2, 3);
 
-    // The stack counts what reaches it, and XDP's frames do not.
-    switch.run("tc filter add dev p2 ingress pref 1 matchall action continue");
-    let seen_by_tc = |switch: &Switch| {
-        let filters: serde_json::Value =
-            serde_json::from_str(&switch.run("tc -s -j filter show dev p2 ingress pref 1"))
-                .unwrap();
-        filters[1]["options"]["actions"][0]["stats"]["packets"].as_u64().unwrap()
-    };
+    // A capture sees what reaches tc, but nothing that XDP has forwarded.
+    let capture = Listener::open(switch.bed.switch(), EVERY_PROTOCOL);
     let before = switch.status("forwarded");
     converse(&switch, 2, 3);
-    let (forwarded, slow) = (switch.status("forwarded") - before, seen_by_tc(&switch));
-    assert!(forwarded > 1000 && slow < 50, "{forwarded} forwarded, {slow} through tc");
+    let slow: usize = capture.take().iter().map(|(_, frame)| frame.len()).sum();
+    let forwarded = switch.status("forwarded") - before;
+    assert!(forwarded > 1000 && slow < 20_000, "{forwarded} forwarded, {slow} bytes through tc");
+    drop(capture);
+
+    // Before Linux 6.3 the driver's XDP would lose jumbo frames, so the ports must leave it.
+    let set_mtu = |mtu| {
+        for host in [2, 3] {
+            switch.ip(&format!("link set p{host} mtu {mtu}"));
+            switch.host_ip(host, &format!("link set wire mtu {mtu}"));
+        }
+    };
+    set_mtu(9000);
+    assert!(switch.port("p2")["hook"] == "xdp" || switch.notes("p2").contains("jumbo"));
+    converse(&switch, 2, 3);
+    set_mtu(1500);
+    assert_eq!(["p2", "p3"].map(|port| switch.port(port)["hook"].clone()), ["xdp"; 2]);
 
     // A trunk and an access port, so XDP adds and strips tags; and under another agent.
     switch.change("vlan add dev p2 vid 10");

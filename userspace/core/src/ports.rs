@@ -26,6 +26,8 @@ pub struct Interface {
     pub xdp_frags: bool,
     /// The index of the device that tc sends its frames to, if that is another.
     pub exit: Option<u32>,
+    /// Whether the kernel has something to do to its frames, which no hardware may then forward.
+    pub needs_kernel: bool,
     /// For a bridge's port, why its frames are left to the bridge.
     pub bypass: Option<String>,
     /// Each is something that the port does not do, and why.

@@ -8,6 +8,7 @@
 //! ports/IFINDEX/xdp       an XDP link
 //! ports/IFINDEX/qdisc     -> on: its clsact qdisc is ours to remove
 //! ports/IFINDEX/no-xdp    -> an MTU and a number of queues, and why the driver refused XDP with them
+//! ports/IFINDEX/notrack   -> on: its shim has an nftables table
 //! ports/IFINDEX/mtu       -> the MTU that the host's interface was last given
 //! ports/IFINDEX/was-NAME  -> on | off: a setting to restore
 //! ports/SHIM/tc           as for a port, under the index of its [`shim`]

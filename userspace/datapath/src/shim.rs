@@ -17,6 +17,9 @@ use xorfib_net::{Link, Netlink};
 
 use crate::{clsact, link::tcx_links};
 
+/// How the name of every shim begins.
+pub const PREFIX: &str = "xfshim";
+
 /// The index of the shim that this interface has, or would have.
 pub const fn index(port: u32) -> u32 {
     port | SHIM_BIT
@@ -27,8 +30,9 @@ pub const fn port(ifindex: u32) -> u32 {
     ifindex & !SHIM_BIT
 }
 
+/// Also that of its nftables table, if it needs one.
 pub fn name(port: u32) -> String {
-    format!("xfshim{port:x}")
+    format!("{PREFIX}{port:x}")
 }
 
 pub fn is_shim(link: &Link) -> bool {

@@ -8,7 +8,7 @@ use std::{
 
 use anyhow::{Context, Result};
 use rustix::net::sockopt;
-use xorfib_datapath::Occupants;
+use xorfib_datapath::{Occupants, shim};
 use xorfib_net::{Chain, Ethtool, Link, Netlink, Nftables, Tunnel, Upper, XdpFeatures};
 
 const STRIPS_TAGS: &str = "rx-vlan-hw-parse";
@@ -42,6 +42,8 @@ pub struct Facts {
     pub cpus: u32,
     /// Whether every bridge shows its frames to iptables.
     pub bridge_netfilter: bool,
+    /// Whether its shim has the table that keeps connection tracking away.
+    pub has_notrack: bool,
 }
 
 /// The facts that change with no event. They are cheap to read.
@@ -53,6 +55,8 @@ pub struct Glance {
     queues: Option<u32>,
     tunnel_mtu: Option<u32>,
     chains: [Option<String>; 2],
+    bridge_netfilter: bool,
+    has_notrack: bool,
     uppers: Vec<Upper>,
 }
 
@@ -62,6 +66,7 @@ pub struct Observer {
     ethtool: Ethtool,
     nftables: Nftables,
     chains: Vec<Chain>,
+    bridge_netfilter: bool,
     uppers: Vec<Upper>,
 }
 
@@ -72,6 +77,7 @@ impl Observer {
             ethtool: Ethtool::open().context("cannot open an ethtool socket")?,
             nftables: Nftables::default(),
             chains: Vec::new(),
+            bridge_netfilter: false,
             uppers: Vec::new(),
         };
         observer.find_uppers()?;
@@ -85,18 +91,21 @@ impl Observer {
         Ok(())
     }
 
-    /// Without privileges, as `doctor` may be, they cannot be read. While they keep changing, the
-    /// last that were read count.
-    pub fn read_chains(&mut self) {
+    /// Reads the nftables chains, and whether bridges call netfilter. Without privileges, as
+    /// `doctor` may be, or while the chains keep changing, the last that were read count.
+    pub fn read_firewall(&mut self) {
         if let Ok(chains) = self.nftables.chains() {
-            let on_links = |chain: &&Chain| !chain.devices.is_empty() || !chain.prefixes.is_empty();
-            self.chains = chains.iter().filter(on_links).cloned().collect();
+            let on_links = |chain: &Chain| !chain.devices.is_empty() || !chain.prefixes.is_empty();
+            let matter = |chain: &&Chain| on_links(chain) || chain.name.starts_with(shim::PREFIX);
+            self.chains = chains.iter().filter(matter).cloned().collect();
         }
+        let calls = |family| number(&format!("/proc/sys/net/bridge/bridge-nf-call-{family}tables"));
+        self.bridge_netfilter = ["ip", "ip6"].map(calls).contains(&Some(1));
     }
 
     /// `own_link` is the ID of the caller's tcx link on the interface.
     pub fn facts(&mut self, link: &Link, own_link: Option<u32>) -> Result<Facts> {
-        self.read_chains();
+        self.read_firewall();
         let index = link.index;
         let occupants = Occupants::of(&mut self.netlink, link, own_link);
         let mut facts = Facts {
@@ -107,7 +116,8 @@ impl Observer {
             ingress_chain: self.chain_on(link, INGRESS),
             egress_chain: self.chain_on(link, EGRESS),
             tunnel_mtu: link.tunnel.and_then(|tunnel| self.tunnel_mtu(tunnel)),
-            bridge_netfilter: number("/proc/sys/net/bridge/bridge-nf-call-iptables") == Some(1),
+            bridge_netfilter: self.bridge_netfilter,
+            has_notrack: self.has_notrack(link),
             ..Facts::default()
         };
         if link.is_physical() {
@@ -129,6 +139,8 @@ impl Observer {
             tunnel_mtu: link.tunnel.and_then(|tunnel| self.tunnel_mtu(tunnel)),
             chains: [INGRESS, EGRESS].map(|hooks| self.chain_on(link, hooks)),
             uppers: self.uppers_of(link),
+            bridge_netfilter: self.bridge_netfilter && shim::is_behind(link),
+            has_notrack: self.has_notrack(link),
             ..Glance::default()
         };
         if xdp {
@@ -143,6 +155,11 @@ impl Observer {
 
     fn uppers_of(&self, link: &Link) -> Vec<Upper> {
         self.uppers.iter().filter(|upper| upper.lower == link.index).cloned().collect()
+    }
+
+    fn has_notrack(&self, link: &Link) -> bool {
+        let table = shim::name(link.index);
+        self.chains.iter().any(|chain| chain.name.split(' ').next() == Some(&table))
     }
 
     fn chain_on(&self, link: &Link, hooks: &[(i32, u32)]) -> Option<String> {

@@ -34,6 +34,8 @@ pub struct Situation {
     pub xdp_failure: Option<String>,
     /// Likewise for the shim.
     pub shim_failure: Option<String>,
+    /// And for its nftables table.
+    pub notrack_failure: Option<String>,
 }
 
 impl Situation {
@@ -48,6 +50,7 @@ impl Situation {
             has_xdp_partner: false,
             xdp_failure: None,
             shim_failure: None,
+            notrack_failure: None,
         }
     }
 }
@@ -66,6 +69,11 @@ pub struct Plan {
     pub shim: bool,
     /// Frames leave by the shim too.
     pub sends_by_shim: bool,
+    /// The shim has a table that keeps connection tracking away. Bridge netfilter would otherwise
+    /// reassemble the port's fragments, and readdress to the shim what NAT redirects.
+    pub notrack: bool,
+    /// No hardware may forward its frames, as the kernel has something to do to them.
+    pub needs_kernel: bool,
     /// Why its frames are left to the bridge.
     pub bypass: Option<String>,
     /// Each is something that it does not do, and why.
@@ -82,6 +90,7 @@ pub fn plan(facts: &Facts, situation: &Situation) -> Result<Plan, String> {
         Role::Switch => plan_switch_port(facts, situation, &mut plan),
         Role::Accelerator { bypass_filters } => plan.bypass = bypass(facts, bypass_filters),
     }
+    plan.needs_kernel = plan.shim || facts.link.dormant || xdp::egress_work(facts).is_some();
     xdp::choose(facts, situation, &mut plan)?;
     Ok(plan)
 }
@@ -150,8 +159,16 @@ fn plan_switch_port(facts: &Facts, situation: &Situation, plan: &mut Plan) {
         }));
     }
     if plan.shim && facts.bridge_netfilter {
-        let words = "prerouting rules apply to it, and under conntrack its IP fragments are lost";
-        notes.push(format!("{words}, as net.bridge.bridge-nf-call-iptables is 1"));
+        plan.notrack = situation.notrack_failure.is_none();
+        notes.push(match &situation.notrack_failure {
+            None => "the firewall's raw and mangle prerouting rules see its frames, \
+                     as net.bridge.bridge-nf-call-iptables or -ip6tables is 1"
+                .to_owned(),
+            Some(failure) => format!(
+                "bridge netfilter loses its IP fragments and what NAT redirects, as nftables \
+                 failed ({failure}); set net.bridge.bridge-nf-call-iptables and -ip6tables to 0"
+            ),
+        });
     }
     if link.dormant {
         notes.push("it neither sends nor receives while it is dormant, as under 802.1X".to_owned());

@@ -83,6 +83,9 @@ fn obstacle(facts: &Facts, situation: &Situation, driver: Option<Driver>) -> Opt
     let link = &facts.link;
     let why = if link.kind.as_deref() == Some("tun") {
         "a guest's checksums would be left unfinished"
+    } else if link.kind.as_deref().is_some_and(|kind| kind != "veth") {
+        // A bond has it, but runs the program on its members, whose tags may be stripped.
+        "only NICs and veths have it"
     } else if facts.xdp.map_or(driver.is_some_and(|it| !it.redirects), |it| !it.native) {
         "its driver has none that can redirect"
     } else if facts.always_strips_tags {
@@ -124,12 +127,19 @@ fn loses_frames(facts: &Facts, driver: Option<Driver>) -> Option<String> {
     }
 }
 
+/// What the kernel does to frames on their way out, which XDP would skip.
+pub(crate) fn egress_work(facts: &Facts) -> Option<String> {
+    let qdisc = &facts.link.qdisc;
+    if facts.occupants.egress {
+        return Some("it has tc egress filters".to_owned());
+    }
+    (!PLAIN_QDISCS.contains(&&**qdisc)).then(|| format!("it has the queueing discipline {qdisc}"))
+}
+
 fn cannot_send(facts: &Facts, situation: &Situation, driver: Option<Driver>) -> Option<String> {
     let link = &facts.link;
-    if facts.occupants.egress {
-        Some("it has tc egress filters".to_owned())
-    } else if !PLAIN_QDISCS.contains(&&*link.qdisc) {
-        Some(format!("it has the queueing discipline {}", link.qdisc))
+    if let Some(why) = egress_work(facts) {
+        Some(why)
     // Many drivers offer to send only once they run a program.
     } else if situation.has_xdp && facts.xdp.is_some_and(|it| !it.transmit) {
         Some(match link.kind.as_deref() {

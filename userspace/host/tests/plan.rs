@@ -1,7 +1,7 @@
 //! The plan, on the facts of drivers and devices that no test machine has.
 
 use xorfib_datapath::Occupants;
-use xorfib_host::{Facts, Plan, Role, Situation, plan};
+use xorfib_host::{Facts, Plan, Role, Situation, crowding, plan};
 use xorfib_net::{BridgePort, Link, Tunnel, Upper, XdpFeatures};
 use xorfib_protocol::Hook;
 
@@ -176,4 +176,22 @@ fn a_bridge_keeps_the_ports_that_the_fast_path_cannot_stand_in_for() {
         assert!(bypass(&facts, ACCELERATOR).unwrap().contains(why));
         assert_eq!(bypass(&facts, Role::Accelerator { bypass_filters: true }).is_none(), is_filter);
     }
+}
+
+#[test]
+fn bridge_netfilter_is_kept_from_a_shim_or_else_named() {
+    let plain = Facts { bridge_netfilter: true, ..device(Some("veth")) };
+    assert_eq!(plan(&plain, &offered(Hook::Auto)), Ok(Plan::default()));
+    let guarded = Facts { egress_chain: Some("guard gate".to_owned()), ..plain };
+    let behind = plan(&guarded, &offered(Hook::Auto)).unwrap();
+    assert!(behind.notrack && behind.sends_by_shim && behind.needs_kernel);
+    let failed = Situation { notrack_failure: Some("no module".to_owned()), ..offered(Hook::Tc) };
+    let tracked = plan(&guarded, &failed).unwrap();
+    assert!(!tracked.notrack && says(&tracked, "fragments") && says(&tracked, "no module"));
+}
+
+#[test]
+fn a_flood_must_fit_into_the_backlog() {
+    assert_eq!(crowding(1000, 1000), None);
+    assert!(crowding(1001, 1000).unwrap().contains("netdev_max_backlog"));
 }

@@ -38,6 +38,8 @@ pub struct Bridge {
     pub limits_learning: bool,
     /// Whether the host, or a capture, wants every frame that crosses it.
     pub promiscuous: bool,
+    /// The link-local groups that it floods.
+    pub group_fwd_mask: u16,
     /// Whether it runs multiple spanning trees.
     pub mst: bool,
 }
@@ -55,6 +57,7 @@ impl Bridge {
             InfoBridge::NfCallIpTables(on) => bridge.calls_netfilter[0] = on,
             InfoBridge::NfCallIp6Tables(on) => bridge.calls_netfilter[1] = on,
             InfoBridge::NfCallArpTables(on) => bridge.calls_netfilter[2] = on,
+            InfoBridge::GroupFwdMask(mask) => bridge.group_fwd_mask = mask,
             InfoBridge::FdbMaxLearned(limit) => bridge.limits_learning = limit != 0,
             InfoBridge::MultiBoolOpt(options) => {
                 bridge.mst = options.value.contains(BridgeBooleanOptionFlags::MstEnable);

@@ -67,6 +67,11 @@ pub(crate) fn of_kind(kind: &str) -> LinkAttribute {
     LinkAttribute::LinkInfo(vec![LinkInfo::Kind(kind.into())])
 }
 
+fn bridge_with(settings: Vec<InfoBridge>) -> LinkAttribute {
+    let settings = LinkInfo::Data(InfoData::Bridge(settings));
+    LinkAttribute::LinkInfo(vec![LinkInfo::Kind(InfoKind::Bridge), settings])
+}
+
 impl Netlink {
     /// Connects within the calling thread's network namespace.
     pub fn open() -> io::Result<Self> {
@@ -196,15 +201,19 @@ impl Netlink {
     pub fn add_transparent_bridge(&mut self, name: &str, index: u32) -> io::Result<()> {
         // With snooping it would join groups; with no ageing time it learns nothing.
         let settings = vec![InfoBridge::MulticastSnooping(false), InfoBridge::AgeingTime(0)];
-        let info =
-            vec![LinkInfo::Kind(InfoKind::Bridge), LinkInfo::Data(InfoData::Bridge(settings))];
-        let attributes = [LinkAttribute::IfName(name.to_owned()), LinkAttribute::LinkInfo(info)];
+        let attributes = [LinkAttribute::IfName(name.to_owned()), bridge_with(settings)];
         let mut message = link_message(index, attributes);
         message.header.flags = LinkFlags::Promisc | LinkFlags::Noarp;
         message.header.change_mask = message.header.flags;
         self.create(Request::NewLink(message))?;
         // IPv6 leaves alone a link with so small an MTU, which limits nothing that is bridged.
         self.set_mtu(index, 576)
+    }
+
+    /// Sets a bridge's [`crate::Bridge::group_fwd_mask`].
+    pub fn set_group_fwd_mask(&mut self, index: u32, mask: u16) -> io::Result<()> {
+        let info = bridge_with(vec![InfoBridge::GroupFwdMask(mask)]);
+        self.change(Request::NewLink(link_message(index, [info])))
     }
 
     /// Deletes a link, and with a veth its peer.

@@ -73,6 +73,15 @@ impl Socket {
         self.exchange(NLM_F_DUMP, request, take)
     }
 
+    /// Sends requests, each with its flags, in one datagram. Waits for the first error or
+    /// acknowledgement, so only the last change may ask for one.
+    pub fn batch(mut self, requests: impl Iterator<Item = (u16, impl Request)>) -> io::Result<()> {
+        let requests = requests.map(|(flags, request)| self.encode(flags, request));
+        let datagram = requests.collect::<io::Result<Vec<_>>>()?.concat();
+        self.raw.send(&datagram, 0)?;
+        self.receive()?.next().map_or(Ok(()), |answer| outcome(&answer))
+    }
+
     /// Whether the kernel applies a dump's filter. The rest of the dump goes with the socket.
     pub fn filters(mut self, request: impl Request) -> io::Result<bool> {
         self.send(NLM_F_DUMP, request)?;
@@ -106,6 +115,11 @@ impl Socket {
     }
 
     fn send(&mut self, flags: u16, request: impl Request) -> io::Result<()> {
+        let bytes = self.encode(flags, request)?;
+        self.raw.send(&bytes, 0).map(drop)
+    }
+
+    fn encode(&mut self, flags: u16, request: impl Request) -> io::Result<Vec<u8>> {
         // The length of an attribute has 16 bits.
         if request.buffer_len() > u16::MAX.into() {
             return Err(io::Error::from_raw_os_error(libc::EMSGSIZE));
@@ -117,7 +131,7 @@ impl Socket {
         message.finalize();
         let mut bytes = vec![0; message.buffer_len()];
         message.serialize(&mut bytes);
-        self.raw.send(&bytes, 0).map(drop)
+        Ok(bytes)
     }
 
     fn exchange(

@@ -41,6 +41,11 @@ fn release(release: &str) -> Report {
     let attachment = if version >= FIRST_WITH_TCX { "tcx" } else { "clsact" };
     let finding = format!("Linux {release}; the tc hook attaches through {attachment}");
     let mut report = Report::new("kernel", Verdict::Ok, finding);
+    if version < FIRST_WITH_TCX {
+        let words = "a port's clsact qdisc keeps a rate limiter from adding an `ingress` one; \
+                     add that before the port, or use Linux 6.6";
+        report.findings.push(words.to_owned());
+    }
     if version < OLDEST_TESTED {
         let (major, minor) = OLDEST_TESTED;
         report.warn(format!("older than {major}.{minor}, the oldest that is tested; upgrade it"));

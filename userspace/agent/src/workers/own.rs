@@ -22,7 +22,12 @@ use xorfib_layout::PortId;
 use xorfib_net::{Link, LinkEvent, LinkWatcher};
 use xorfib_protocol::Hook;
 
-use super::{Events, Worker, patterns::Patterns, wiring::Wiring};
+use super::{
+    Events, Worker,
+    allowance::{Allowance, cpu_time},
+    patterns::Patterns,
+    wiring::Wiring,
+};
 use crate::settings::{Settings, refuse_loop};
 
 /// An interface that the kernel has refused is left alone for this long unless it changes, as the
@@ -31,8 +36,9 @@ const RETRY: Duration = Duration::from_secs(1);
 /// How often it looks for changes of which no event tells, and how soon after a port's event.
 const POLL: Duration = Duration::from_millis(250);
 const POLL_AFTER_EVENT: Duration = Duration::from_millis(20);
-/// After looking, it rests for at least this many times as long as that took.
-const REST: u32 = 20;
+/// How much looking it may do at a stretch. Polls may do twice as much, so that a stream of new
+/// ports cannot starve them; they find what those ports were not searched for.
+const BURST: Duration = Duration::from_millis(100);
 
 pub struct OwnWorker {
     pub wiring: Wiring,
@@ -49,8 +55,8 @@ pub struct OwnWorker {
     by_index: HashMap<u32, PortId>,
     /// Interfaces that ports have lost, and whose pins have yet to be removed.
     lost: VecDeque<u32>,
-    /// When the last poll ended, and how long it took.
-    polled: (Instant, Duration),
+    polled: Instant,
+    allowance: Allowance,
     /// The MTU that the host's interface was last offered.
     smallest_mtu: Option<u32>,
     events: Events,
@@ -73,12 +79,13 @@ impl OwnWorker {
     /// `watcher` must be older than all that the caller has read of interfaces.
     pub fn new(
         settings: &Settings,
-        wiring: Wiring,
+        mut wiring: Wiring,
         watcher: LinkWatcher,
         maps: Arc<Maps>,
         programs: Programs,
         events: Events,
     ) -> Self {
+        wiring.set_group_fwd_mask(maps.mode().group_fwd_mask);
         Self {
             wiring,
             host: None,
@@ -91,7 +98,8 @@ impl OwnWorker {
             ports: BTreeMap::new(),
             by_index: HashMap::new(),
             lost: VecDeque::new(),
-            polled: (Instant::now(), Duration::ZERO),
+            polled: Instant::now(),
+            allowance: Allowance::new(),
             smallest_mtu: None,
             events,
         }
@@ -198,7 +206,11 @@ impl OwnWorker {
             bail!("{}: no such interface", name.escape_debug());
         };
         refuse_loop(self.host_name.as_deref(), |host| link.is_called(host))?;
-        self.wiring.find_uppers()?;
+        if self.allowance.wait(BURST).is_zero() {
+            let start = cpu_time();
+            self.wiring.find_uppers()?;
+            self.allowance.spend_since(start);
+        }
         let addresses = self.wiring.netlink.addresses(link.index).unwrap_or_default();
         Ok((Box::new(link), addresses))
     }
@@ -323,7 +335,7 @@ impl OwnWorker {
 
     /// Looks for the changes of which no event tells, and offers refused interfaces again.
     fn poll(&mut self) {
-        let start = Instant::now();
+        let start = cpu_time();
         if let Err(error) = self.wiring.look_around() {
             warn!("{error:#}");
         }
@@ -346,12 +358,13 @@ impl OwnWorker {
                 }
             }
         }
-        self.polled = (Instant::now(), start.elapsed());
+        self.allowance.spend_since(start);
+        self.polled = Instant::now();
     }
 
     fn until_poll(&self) -> Duration {
         let pause = if self.wiring.is_unsure() { POLL_AFTER_EVENT } else { POLL };
-        pause.max(REST * self.polled.1).saturating_sub(self.polled.0.elapsed())
+        pause.saturating_sub(self.polled.elapsed()).max(self.allowance.wait(2 * BURST))
     }
 }
 

@@ -3,7 +3,12 @@
 use anyhow::{Context, Result};
 use xorfib_datapath::{Attachments, Pins, Programs, shim};
 use xorfib_host::Plan;
-use xorfib_net::{Link, Netlink};
+use xorfib_net::{Link, Netlink, set_notrack};
+
+/// The note of a port's pin folder that says that its shim has an nftables table.
+const NOTRACK: &str = "notrack";
+/// The groups that no bridge may be told to flood: `BR_GROUPFWD_RESTRICTED`.
+const RESTRICTED_GROUPS: u16 = 0b111;
 
 /// Which of them have this switch's programs.
 #[derive(Clone, Copy, Default)]
@@ -28,11 +33,14 @@ impl InUse {
 pub struct Hooks {
     attachments: Attachments,
     netlink: Netlink,
+    /// The link-local groups that the switch floods, and that a shim must therefore hand up.
+    pub group_fwd_mask: u16,
 }
 
 impl Hooks {
     pub fn new(attachments: Attachments) -> Result<Self> {
-        Ok(Self { attachments, netlink: Netlink::open().context("cannot open a netlink socket")? })
+        let netlink = Netlink::open().context("cannot open a netlink socket")?;
+        Ok(Self { attachments, netlink, group_fwd_mask: 0 })
     }
 
     pub fn pins(&self) -> &Pins {
@@ -72,6 +80,12 @@ impl Hooks {
             self.netlink.add_transparent_bridge(&shim::name(port.index), index)?;
         }
         self.add_direct(programs, index)?;
+        let mask = self.group_fwd_mask & !RESTRICTED_GROUPS;
+        if found.as_ref().and_then(|it| it.bridge.as_ref()).map_or(0, |it| it.group_fwd_mask)
+            != mask
+        {
+            self.netlink.set_group_fwd_mask(index, mask)?;
+        }
         if !found.as_ref().is_some_and(|shim| shim.up && shim.promiscuous) {
             self.netlink.set_promiscuous(index, true)?;
             self.netlink.set_up(index, true)?;
@@ -80,6 +94,12 @@ impl Hooks {
             self.netlink.set_master(port.index, Some(index))?;
         }
         Ok(())
+    }
+
+    /// See [`Plan::notrack`]. It goes with the shim.
+    pub fn add_notrack(&self, port: u32) -> Result<()> {
+        set_notrack(&shim::name(port), Some(port))?;
+        self.pins().set_note(port, NOTRACK, Some("on"))
     }
 
     pub fn add_xdp(&mut self, programs: &Programs, ifindex: u32) -> Result<()> {
@@ -101,6 +121,10 @@ impl Hooks {
             && !shim::is_taken(&mut self.netlink, ifindex)?
         {
             self.netlink.delete_link(index).context("cannot delete its shim")?;
+        }
+        if self.pins().note(ifindex, NOTRACK).is_some() {
+            set_notrack(&shim::name(ifindex), None).context("cannot delete its nftables table")?;
+            self.pins().set_note(ifindex, NOTRACK, None)?;
         }
         Ok(())
     }
