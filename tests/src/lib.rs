@@ -1,5 +1,6 @@
 //! What the end-to-end tests share. They run the real `fibd` and `fibctl`, and need root and
-//! iproute2. Every helper panics where it cannot do its job.
+//! iproute2. The agent gets only the packaged unit's capabilities. Every helper panics where it
+//! cannot do its job.
 //!
 //! | Variable | Meaning |
 //! |---|---|
@@ -11,8 +12,10 @@
 
 #![warn(missing_docs)]
 
+pub mod bridge;
 mod differential;
 mod gate;
+pub mod kernel;
 mod lan;
 mod metrics;
 mod outcome;
@@ -24,4 +27,6 @@ pub use gate::{build_programs, can_run, namespace, skip};
 pub use lan::{Lan, eventually, mac};
 pub use metrics::METRICS;
 pub use outcome::{Outcome, run, run_with_input};
-pub use switch::{Entry, Hook, Switch, lines, on_both_hooks, on_one_hook, on_switch_and_bridge};
+pub use switch::{
+    Entry, Hook, OTHER_USER, Switch, lines, on_both_hooks, on_one_hook, on_switch_and_bridge,
+};

@@ -14,6 +14,9 @@ use xorfib_testbed::{Agent, Bed, Offloads, Signal, port_name};
 
 use crate::{Lan, Outcome, can_run, run, run_with_input};
 
+/// A user other than root, for [`Bed::run_agents_as`].
+pub const OTHER_USER: u32 = 65534;
+
 /// Where the ports attach.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Hook {

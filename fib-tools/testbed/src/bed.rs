@@ -2,17 +2,19 @@
 
 use std::{
     ffi::OsStr,
+    fs,
     path::PathBuf,
     process::{Command, Stdio},
     sync::{Mutex, MutexGuard, PoisonError},
 };
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
 use crate::{
     Arrival, CONTROL_SOCKET, Host, Namespace, Offloads, PIN_DIR, STATE_DIR,
     folder::Folder,
     port_name,
+    privileges::ROOT,
     process::{Step, before_exec, limit_open_files},
     program,
     wire::Wire,
@@ -25,6 +27,8 @@ pub struct Bed {
     folder: Folder,
     hosts: Vec<Host>,
     wire: Mutex<Wire>,
+    /// Who runs the agents.
+    user: u32,
 }
 
 impl Bed {
@@ -37,6 +41,7 @@ impl Bed {
             folder: Folder::new()?,
             hosts: Vec::new(),
             wire: Mutex::new(Wire::new()?),
+            user: ROOT,
         };
         for _ in 0..count {
             bed.add_host(offloads)?;
@@ -113,9 +118,22 @@ impl Bed {
         command
     }
 
-    /// `fibd`, told to keep its socket, store and pins in the bed.
-    pub fn fibd(&self) -> Result<Command> {
+    /// Has this user and group ID run the agents, in place of root. Call it before the first.
+    pub fn run_agents_as(&mut self, user: u32) -> Result<()> {
+        self.user = user;
+        self.folder.give_to(user)
+    }
+
+    /// `fibd` with no arguments, and only the capabilities that the packaged unit leaves it.
+    pub fn bare_fibd(&self) -> Result<Command> {
         let mut command = self.command(program("fibd")?);
+        before_exec(&mut command, Step::Confine(self.user));
+        Ok(command)
+    }
+
+    /// That `fibd`, told to keep its socket, store and pins in the bed.
+    pub fn fibd(&self) -> Result<Command> {
+        let mut command = self.bare_fibd()?;
         command.args(["--socket", CONTROL_SOCKET, "--state-dir", STATE_DIR, "--pin-dir", PIN_DIR]);
         Ok(command)
     }
@@ -127,8 +145,15 @@ impl Bed {
         Ok(command)
     }
 
+    /// Writes a file, and gives the path by which the bed's commands see it.
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> Result<PathBuf> {
+        fs::write(self.path(name), contents).with_context(|| format!("cannot write {name}"))?;
+        Ok(Folder::inside(name))
+    }
+
     /// A path by which any process reaches one of the bed's files: [`CONTROL_SOCKET`],
-    /// [`STATE_DIR`], [`PIN_DIR`], or a plain name for a file of the caller's own.
+    /// [`STATE_DIR`], [`PIN_DIR`], or a plain name for a file of the caller's own. It leads through
+    /// `/proc`, where an agent lacks the privileges to follow it: see [`write`](Self::write).
     pub fn path(&self, name: &str) -> PathBuf {
         self.folder.path(name)
     }

@@ -2,7 +2,7 @@
 
 use std::{
     fs::{self, File},
-    os::fd::AsRawFd,
+    os::{fd::AsRawFd, unix::fs::chown},
     path::{Path, PathBuf},
     process::{self, Command},
     sync::Arc,
@@ -58,8 +58,20 @@ impl Folder {
         before_exec(command, Step::Enter(self.namespace.clone()));
     }
 
+    pub fn give_to(&self, user: u32) -> Result<()> {
+        for folder in [ROOT, FILES] {
+            chown(self.path(folder), Some(user), Some(user))
+                .with_context(|| format!("cannot give {folder} to user {user}"))?;
+        }
+        Ok(())
+    }
+
+    pub fn inside(name: &str) -> PathBuf {
+        Path::new(FILES).join(name)
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
-        let inside = Path::new(FILES).join(name);
+        let inside = Self::inside(name);
         let root = PathBuf::from(format!("/proc/{}/fd/{}", process::id(), self.root.as_raw_fd()));
         root.join(inside.strip_prefix(ROOT).unwrap_or(&inside))
     }

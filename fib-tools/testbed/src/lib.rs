@@ -22,6 +22,7 @@ mod frame;
 mod host;
 mod namespace;
 mod openvswitch;
+mod privileges;
 mod process;
 mod station;
 mod wait;

@@ -23,7 +23,7 @@ use nix::{
     unistd::{Pid, getppid},
 };
 
-use crate::wait_for;
+use crate::{privileges::confine, wait_for};
 
 /// The environment variable that names the folder of `fibd` and `fibctl`.
 pub const BIN_DIR_VARIABLE: &str = "XORFIB_BIN_DIR";
@@ -62,6 +62,8 @@ pub(crate) enum Step {
     DieWith(Pid),
     /// Give up the test bed's raised limit, which would hide a program's need for one.
     UsualOpenFiles,
+    /// Become this user, with the packaged unit's capabilities and no others.
+    Confine(u32),
 }
 
 impl Step {
@@ -73,6 +75,7 @@ impl Step {
                 if getppid() == *parent { Ok(()) } else { Err(Errno::ESRCH) }
             }
             Self::UsualOpenFiles => limit_open_files(USUAL_OPEN_FILES),
+            Self::Confine(user) => confine(*user),
         }
     }
 }

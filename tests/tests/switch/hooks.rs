@@ -4,13 +4,13 @@ use std::{collections::BTreeMap, fs};
 
 use xorfib_layout::Mac;
 use xorfib_net::{Ethtool, Feature};
-use xorfib_testbed::{Offloads, PIN_DIR, Signal, host_mac, port_name, program};
+use xorfib_testbed::{Offloads, PIN_DIR, Signal, host_mac, port_name};
 use xorfib_tests::{
     Hook, Switch, mac, on_both_hooks, on_one_hook, run,
     sockets::{converse, give_addresses},
 };
 
-use crate::support::{NOBODY, kernel::attach_foreign_xdp};
+use crate::support::{NOBODY, kernel::attach_foreign_xdp, second_switch};
 
 /// What the agent may change of a port.
 #[derive(Debug, PartialEq)]
@@ -135,11 +135,7 @@ fn a_second_agent_is_refused_and_disturbs_nothing() {
         switch.fibd(&switch.port_options()).refusal(&["fibd"]);
         switch.fibd("--teardown").refusal(&["fibd"]);
         // Another switch altogether, which wants the same port.
-        let mut rival = switch.bed.command(program("fibd").unwrap());
-        rival.args(["--port", "p1", "--pin-dir", &format!("{PIN_DIR}2")]);
-        rival.arg("--socket").arg(switch.bed.path("control2"));
-        rival.arg("--state-dir").arg(switch.bed.path("state2"));
-        run(rival).refusal(&["p1"]);
+        run(second_switch(switch, "--port p1")).refusal(&["p1"]);
         assert!(settings(switch, "p1").promiscuous);
         assert_eq!(switch.reach(1, mac(1, 0)), [2]);
         switch.learn_hosts();

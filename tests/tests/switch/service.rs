@@ -1,44 +1,53 @@
 //! The agent as the package runs it.
 
-use std::os::unix::net::UnixDatagram;
+use std::{
+    fs,
+    os::unix::{fs::chown, net::UnixDatagram},
+    path::Path,
+};
 
-use xorfib_testbed::{Agent, Frame, Signal, host_mac, patience};
-use xorfib_tests::{Hook, Switch, mac};
+use xorfib_testbed::{Agent, CONTROL_SOCKET, Frame, Signal, host_mac, patience};
+use xorfib_tests::{Hook, OTHER_USER, Switch, mac};
 
 use crate::support::{config, group_on};
 
 const UNIT: &str = include_str!("../../../packaging/fibd@.service");
 const EXAMPLE: &str = include_str!("../../../packaging/xf0.toml");
 
+fn has_only_the_units_capabilities(status: &str) -> bool {
+    let names = UNIT.lines().find_map(|line| line.strip_prefix("CapabilityBoundingSet=")).unwrap();
+    let held = status.lines().find_map(|line| line.strip_prefix("CapEff:\t")).unwrap();
+    u64::from_str_radix(held, 16).unwrap().count_ones() as usize == names.split(' ').count()
+}
+
 #[test]
-fn the_units_capabilities_are_enough_and_readiness_means_forwarding() {
-    let Some(switch) = Switch::stopped(Hook::Xdp, 3) else { return };
-    let allowed =
-        UNIT.lines().find_map(|line| line.strip_prefix("CapabilityBoundingSet=")).unwrap();
-    let allowed = allowed.to_lowercase().replace("cap_", ",+").replace(' ', "");
-    let notices = UnixDatagram::bind(switch.bed.path("notices")).unwrap();
-    notices.set_read_timeout(Some(patience())).unwrap();
-    let inside = std::path::Path::new(xorfib_testbed::CONTROL_SOCKET).with_file_name("notices");
-    for _restart in 0..2 {
-        let (fibd, mut command) = (switch.bed.fibd().unwrap(), switch.bed.command("setpriv"));
-        command.args([
-            "--no-new-privs",
-            "--bounding-set",
-            &format!("-all{allowed}"),
-            "--pdeathsig",
-            "keep",
-        ]);
-        command.arg(fibd.get_program()).args(fibd.get_args()).env("NOTIFY_SOCKET", &inside);
-        command.args(switch.port_options().split(' ')).args(["--host-interface", "own"]);
-        let mut agent = Agent::spawn(&switch.bed, command).unwrap();
-        let mut notice = [0; 7];
-        assert!(notices.recv(&mut notice).is_ok(), "{}", agent.log());
-        assert_eq!(&notice, b"READY=1");
-        assert_eq!(switch.reach(1, mac(2, 0)), [2, 3]);
-        switch.load(group_on(1, 5000, 2));
-        switch.learn_hosts();
-        switch.ctl("verify").success();
-        assert!(agent.process.stop(Signal::SIGTERM).unwrap().success());
+fn the_units_capabilities_are_enough_for_any_user_and_readiness_means_forwarding() {
+    for (hook, user) in [(Hook::Xdp, 0), (Hook::Xdp, OTHER_USER), (Hook::Tc, OTHER_USER)] {
+        let Some(mut switch) = Switch::stopped(hook, 3) else { return };
+        switch.lan.bed.run_agents_as(user).unwrap();
+        let notices = UnixDatagram::bind(switch.bed.path("notices")).unwrap();
+        chown(switch.bed.path("notices"), Some(user), None).unwrap();
+        notices.set_read_timeout(Some(patience())).unwrap();
+        for _restart in 0..2 {
+            let mut command = switch.bed.fibd().unwrap();
+            command.env("NOTIFY_SOCKET", Path::new(CONTROL_SOCKET).with_file_name("notices"));
+            command.args(switch.port_options().split(' ')).args(["--host-interface", "own"]);
+            let mut agent = Agent::spawn(&switch.bed, command).unwrap();
+            let mut notice = [0; 7];
+            assert!(notices.recv(&mut notice).is_ok(), "{}", agent.log());
+            assert_eq!(&notice, b"READY=1");
+            let status =
+                fs::read_to_string(format!("/proc/{}/status", agent.process.id())).unwrap();
+            assert!(has_only_the_units_capabilities(&status), "{status}");
+            assert!(status.contains(&format!("Uid:\t{user}\t{user}")), "{status}");
+            assert_eq!(switch.reach(1, mac(2, 0)), [2, 3]);
+            switch.load(group_on(1, 5000, 2));
+            switch.learn_hosts();
+            switch.ctl("verify").success();
+            assert!(agent.process.stop(Signal::SIGTERM).unwrap().success());
+        }
+        switch.fibd("--teardown").success();
+        assert_eq!(switch.reach(1, host_mac(2)), [0; 0]);
     }
 }
 

@@ -50,8 +50,7 @@ struct Demo {
 
 impl Demo {
     fn attach(&mut self) -> Result<Agent> {
-        let config = self.bed.path("config.toml");
-        fs::write(&config, self.plan.config())?;
+        let config = self.bed.write("config.toml", self.plan.config())?;
         let agent = Agent::start(&self.bed, ["--config".as_ref(), config.as_os_str()])?;
         let hosts = self.plan.hosts;
         for name in self.bed.hosts().map(port_name) {

@@ -1,7 +1,5 @@
 //! Instruments that several groups of tests use.
 
-pub mod kernel;
-
 use std::{
     env,
     fs::{self, File},
@@ -13,7 +11,8 @@ use std::{
 };
 
 use xorfib_layout::Mac;
-use xorfib_testbed::{CONTROL_SOCKET, PIN_DIR, Process, STATE_DIR, program, slowness};
+use xorfib_testbed::{CONTROL_SOCKET, PIN_DIR, Process, STATE_DIR, slowness};
+pub use xorfib_tests::kernel;
 use xorfib_tests::{Entry, Switch, eventually, mac};
 
 /// No host at all.
@@ -76,9 +75,7 @@ pub fn counter(switch: &Switch, port: &str, name: &str) -> u64 {
 
 /// Writes a configuration file, and gives the option that names it.
 pub fn config(switch: &Switch, text: &str) -> String {
-    let path = switch.bed.path("switch.toml");
-    fs::write(&path, text).unwrap();
-    format!("--config {}", path.display())
+    format!("--config {}", switch.bed.write("switch.toml", text).unwrap().display())
 }
 
 /// Starts `fibctl monitor` with its output in a file, and waits until it hears of changes.
@@ -96,11 +93,10 @@ pub fn monitor(switch: &Switch) -> (Process, impl Fn() -> String) {
     (process, output)
 }
 
-/// The agent of another switch in the same namespace, with the packaged unit's capabilities.
+/// The agent of another switch in the same namespace.
 pub fn second_switch(switch: &Switch, options: &str) -> Command {
-    let mut command = switch.bed.command("setpriv");
-    command.args(["--bounding-set", "-all,+net_admin,+bpf,+perfmon", "--inh-caps", "-all"]);
-    command.arg(program("fibd").unwrap()).args(options.split_whitespace());
+    let mut command = switch.bed.bare_fibd().unwrap();
+    command.args(options.split_whitespace());
     for (option, place) in
         [("--socket", CONTROL_SOCKET), ("--state-dir", STATE_DIR), ("--pin-dir", PIN_DIR)]
     {
