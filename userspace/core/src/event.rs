@@ -85,7 +85,7 @@ pub struct Member {
     pub interface: Option<Interface>,
     /// The VLANs in which it forwards.
     pub vlans: Vlans,
-    /// Why its frames are left to the bridge, if that does not follow from `link`.
+    /// Why its frames are left to the bridge, if they are.
     pub reason: Option<String>,
 }
 

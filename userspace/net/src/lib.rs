@@ -7,6 +7,7 @@
 
 mod attributes;
 mod bridge;
+mod ebtables;
 mod ethtool;
 mod fdb;
 mod ip;
@@ -19,8 +20,10 @@ mod socket;
 mod tc;
 mod uppers;
 mod watcher;
+mod xtables;
 
 pub use bridge::{Bridge, BridgePort, BridgeVlans};
+pub use ebtables::Ebtables;
 pub use ethtool::{Ethtool, Feature, XdpFeatures};
 pub use fdb::{BridgeEvent, BridgeWatcher, FdbEntry, FdbKind};
 pub use ip::{Ip, IpState, Route};
@@ -32,3 +35,4 @@ pub use shaper::RateLimit;
 pub use socket::errno;
 pub use uppers::Upper;
 pub use watcher::{LinkEvent, LinkWatcher};
+pub use xtables::Xtables;

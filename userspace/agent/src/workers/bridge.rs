@@ -3,7 +3,7 @@
 use std::{
     collections::{BTreeMap, HashSet},
     os::fd::BorrowedFd,
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use anyhow::{Context, Result};
@@ -15,12 +15,16 @@ use xorfib_core::{
 };
 use xorfib_datapath::Programs;
 use xorfib_layout::Vlan;
-use xorfib_net::{FdbEntry, Link, Netlink, Nftables};
+use xorfib_net::{FdbEntry, Link, Netlink};
 use xorfib_protocol::Hook;
 use xorfib_switch::Vlans;
 
-use super::{Events, Worker, firewall, wiring::Wiring};
+use super::{Events, Worker, firewall::Firewall, wiring::Wiring};
 use crate::settings::Settings;
+
+/// Looking at every port takes about this share of the time, as one part in so many.
+const LOOK_SHARE: u32 = 100;
+const LONGEST_WITHOUT_LOOK: Duration = Duration::from_secs(1);
 
 pub struct BridgeWorker {
     name: String,
@@ -28,9 +32,12 @@ pub struct BridgeWorker {
     bypass_firewall: bool,
     wiring: Wiring,
     programs: Programs,
-    nftables: Nftables,
+    firewall: Firewall,
     /// The bridge's index when its ports were last listed.
     listed: Option<u32>,
+    /// Whether one of them is known to have changed since.
+    outdated: bool,
+    look_at: Instant,
     /// Its ports by index: attached, or why not.
     members: BTreeMap<u32, Result<Interface, String>>,
     events: Events,
@@ -50,8 +57,10 @@ impl BridgeWorker {
             bypass_firewall: settings.bypass_firewall,
             wiring,
             programs,
-            nftables: Nftables::default(),
+            firewall: Firewall::default(),
             listed: None,
+            outdated: false,
+            look_at: Instant::now(),
             members: BTreeMap::new(),
             events,
         }
@@ -62,20 +71,37 @@ impl BridgeWorker {
         let bridge = link.and_then(|link| Some((link.index, link.bridge?)));
         let index = bridge.as_ref().map(|(index, _)| *index);
         let vlan_aware = bridge.as_ref().is_some_and(|(_, bridge)| bridge.vlan_filtering);
-        let members = (ports || index != self.listed).then(|| self.list_members(index, vlan_aware));
+        self.outdated |= ports || index != self.listed;
+        self.look_at_ports()?;
+        let members = self.outdated.then(|| self.list_members(index, vlan_aware));
         let members = members.transpose().context("cannot list its ports")?;
         let firewall = bridge.as_ref().filter(|_| !self.bypass_firewall).and_then(|(_, bridge)| {
-            let names = self.members.values().flatten().map(|port| &*port.link.name);
-            let reason = firewall::objection(&mut self.nftables, bridge, names)?;
+            let ports: Vec<_> = self.members.values().flatten().map(|port| &port.link).collect();
+            let reason = self.firewall.objection(bridge, &ports)?;
             Some(format!("{reason}; fibd --bypass-firewall accelerates it all the same"))
         });
         Ok(Survey { bridge, firewall, members })
     }
 
+    /// Finds what changes on a port with no event, such as other software's tcx programs.
+    fn look_at_ports(&mut self) -> Result<()> {
+        let start = Instant::now();
+        if self.outdated {
+            self.wiring.suspect_uppers();
+        }
+        if self.outdated || self.look_at <= start {
+            self.wiring.look_around()?;
+            self.look_at = start + LONGEST_WITHOUT_LOOK.min(LOOK_SHARE * start.elapsed());
+        }
+        while self.wiring.next_stale().is_some() {
+            self.outdated = true;
+        }
+        Ok(())
+    }
+
     fn list_members(&mut self, bridge: Option<u32>, vlan_aware: bool) -> Result<Vec<Member>> {
         let links =
             bridge.map_or(Ok(Vec::new()), |index| self.wiring.netlink.links_of_master(index))?;
-        self.wiring.find_uppers()?;
         let present: HashSet<_> = links.iter().map(|link| link.index).collect();
         for (ifindex, _) in self.members.extract_if(.., |index, _| !present.contains(index)) {
             self.wiring.detach(ifindex);
@@ -95,7 +121,7 @@ impl BridgeWorker {
                 vlans,
             });
         }
-        self.listed = bridge;
+        (self.listed, self.outdated) = (bridge, false);
         Ok(members)
     }
 
@@ -111,7 +137,8 @@ impl BridgeWorker {
         Ok(vlans)
     }
 
-    /// Gives a new port the programs. One that has refused them is not asked again.
+    /// Plans a port afresh. One that has refused the programs is not asked again, as each attempt
+    /// could reset its NIC, and cause the event that leads to the next.
     fn attach(&mut self, link: &Link) -> Result<Interface, String> {
         let member = match self.members.remove(&link.index) {
             Some(Err(refusal)) => Err(refusal),

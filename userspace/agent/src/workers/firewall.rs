@@ -1,13 +1,18 @@
-//! Whether any rule would see the frames that the fast path takes from a bridge.
+//! Whether any rule would see the frames that the fast path takes from a bridge. What cannot be
+//! read counts as a rule.
 
-use std::{fs, path::Path};
+use std::{fs, io};
 
+use anyhow::{Context, Result};
 use libc::{NFPROTO_ARP, NFPROTO_BRIDGE, NFPROTO_INET, NFPROTO_IPV4, NFPROTO_IPV6, NFPROTO_NETDEV};
-use xorfib_net::{Bridge, Chain, Nftables};
+use xorfib_net::{Bridge, Chain, Ebtables, Link, Nftables, Xtables};
 
 /// Bridge netfilter's families, in the order of [`Bridge::calls_netfilter`].
-const FAMILIES: [(&str, i32); 3] =
-    [("ip", NFPROTO_IPV4), ("ip6", NFPROTO_IPV6), ("arp", NFPROTO_ARP)];
+const FAMILIES: [(&str, i32, Xtables); 3] = [
+    ("ip", NFPROTO_IPV4, Xtables::IP),
+    ("ip6", NFPROTO_IPV6, Xtables::IP6),
+    ("arp", NFPROTO_ARP, Xtables::ARP),
+];
 /// Prerouting, forward and postrouting have these numbers in the IP and bridge families.
 const IN_TRANSIT: [u32; 3] = [0, 2, 4];
 const NETDEV_INGRESS: u32 = 0;
@@ -15,48 +20,81 @@ const NETDEV_INGRESS: u32 = 0;
 const NETDEV_EGRESS: u32 = 1;
 const INET_INGRESS: u32 = 5;
 
-/// What would be skipped, in words.
-pub fn objection<'a>(
-    nftables: &mut Nftables,
-    bridge: &Bridge,
-    ports: impl Iterator<Item = &'a str> + Clone,
-) -> Option<String> {
-    let chains = match nftables.chains() {
-        Ok(chains) => chains,
-        Err(error) => return Some(format!("the nftables rules cannot be read ({error})")),
-    };
-    let on_a_port = |chain: &Chain| ports.clone().any(|port| chain.is_on(port));
-    let direct = chains.iter().find(|chain| match (chain.family, chain.hook) {
+/// A view of the rules in the agent's namespace.
+#[derive(Default)]
+pub struct Firewall {
+    nftables: Nftables,
+    ebtables: Ebtables,
+}
+
+impl Firewall {
+    /// What the fast path would skip on a bridge with these ports, in words.
+    pub fn objection(&mut self, bridge: &Bridge, ports: &[&Link]) -> Option<String> {
+        self.find_rule(bridge, ports).unwrap_or_else(|error| Some(format!("{error:#}")))
+    }
+
+    fn find_rule(&mut self, bridge: &Bridge, ports: &[&Link]) -> Result<Option<String>> {
+        let chains = self.nftables.chains().context("the nftables rules cannot be read")?;
+        if let Some(chain) = chains.iter().find(|chain| sees_directly(chain, ports)) {
+            return Ok(Some(format!("the nftables chain `{}` sees its frames", chain.name)));
+        }
+        if let Some(table) = self.ebtables.table_in_use().context("ebtables cannot be read")? {
+            return Ok(Some(format!("the ebtables table `{table}` sees its frames")));
+        }
+        for ((name, family, legacy), own) in FAMILIES.into_iter().zip(bridge.calls_netfilter) {
+            let setting = format!("bridge-nf-call-{name}tables");
+            if !own
+                && ["", "0"].contains(&read("/proc/sys/net", &format!("bridge/{setting}"))?.trim())
+            {
+                continue;
+            }
+            let shows = format!("bridge netfilter ({setting}) shows its frames");
+            let chain = chains.iter().find(|chain| {
+                (chain.family == family || chain.family == NFPROTO_INET && family != NFPROTO_ARP)
+                    && IN_TRANSIT.contains(&chain.hook)
+            });
+            if let Some(chain) = chain {
+                return Ok(Some(format!("{shows} to the chain `{}`", chain.name)));
+            }
+            let table = legacy_table_in_use(name, legacy)
+                .with_context(|| format!("{shows} to legacy {name}tables, which may have rules"))?;
+            if let Some(table) = table {
+                return Ok(Some(format!("{shows} to the {name}tables table `{table}`")));
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// Whether the chain gets the ports' frames with no help from bridge netfilter.
+fn sees_directly(chain: &Chain, ports: &[&Link]) -> bool {
+    match (chain.family, chain.hook) {
         (NFPROTO_BRIDGE, hook) => IN_TRANSIT.contains(&hook),
         (NFPROTO_NETDEV, NETDEV_INGRESS | NETDEV_EGRESS) | (NFPROTO_INET, INET_INGRESS) => {
-            on_a_port(chain)
+            let mut names = ports.iter().flat_map(|port| port.altnames.iter().chain([&port.name]));
+            names.any(|name| chain.is_on(name))
         }
         _ => false,
-    });
-    if let Some(chain) = direct {
-        return Some(format!("the nftables chain `{}` sees its frames", chain.name));
     }
-    // Legacy ebtables does not tell whether it has rules.
-    if let Some(table) = ["filter", "nat", "broute"]
-        .iter()
-        .find(|it| Path::new(&format!("/sys/module/ebtable_{it}")).exists())
-    {
-        return Some(format!("the ebtables module ebtable_{table} is loaded"));
-    }
-    FAMILIES.into_iter().zip(bridge.calls_netfilter).find_map(|((name, family), own)| {
-        let read = |path: String| fs::read_to_string(path).unwrap_or_default();
-        if !own && read(format!("/proc/sys/net/bridge/bridge-nf-call-{name}tables")).trim() != "1" {
-            return None;
+}
+
+fn legacy_table_in_use(name: &str, legacy: Xtables) -> Result<Option<String>> {
+    // Only root may read this list, whatever capabilities another user has.
+    for table in read("/proc/net", &format!("{name}_tables_names"))?.lines() {
+        if legacy.is_in_use(table, &IN_TRANSIT)? {
+            return Ok(Some(table.to_owned()));
         }
-        let applies = |chain: &&Chain| {
-            (chain.family == family || chain.family == NFPROTO_INET && family != NFPROTO_ARP)
-                && IN_TRANSIT.contains(&chain.hook)
-        };
-        let legacy = read(format!("/proc/net/{name}_tables_names"));
-        let rules =
-            (chains.iter().find(applies).map(|chain| format!("the chain `{}`", chain.name))).or(
-                legacy.lines().next().map(|table| format!("the {name}tables table `{table}`")),
-            )?;
-        Some(format!("bridge netfilter (bridge-nf-call-{name}tables) shows its frames to {rules}"))
-    })
+    }
+    Ok(None)
+}
+
+/// A file that is missing belongs to a module that is not loaded, unless its folder is hidden too.
+fn read(folder: &str, name: &str) -> Result<String> {
+    match fs::read_to_string(format!("{folder}/{name}")) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {
+            fs::metadata(folder).map(|_| String::new())
+        }
+        other => other,
+    }
+    .with_context(|| format!("{folder}/{name} cannot be read"))
 }

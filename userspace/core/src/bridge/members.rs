@@ -9,7 +9,7 @@ use std::{
 use tracing::warn;
 use xorfib_layout::PortId;
 use xorfib_net::{BridgePort, FdbEntry, FdbKind};
-use xorfib_switch::{Kind, Millis, PortSettings};
+use xorfib_switch::{Kind, Millis, PortSettings, Vlans};
 
 use crate::{
     event::Member,
@@ -57,12 +57,13 @@ impl Members {
                 continue;
             };
             let &BridgePort { learning, flood, isolated, .. } = flags;
+            let in_no_vlan = state.switch.config().vlan_aware && vlans == Vlans::NONE;
             let settings =
                 PortSettings { learning, flood, isolated, vlans, ..PortSettings::default() };
             if state.switch.port(id).is_some_and(|port| port.settings != settings) {
                 state.set_port(id, settings);
             }
-            let reason = reason.or(unsupported(flags).map(String::from));
+            let reason = reason.or(in_no_vlan.then(|| "it forwards in no VLAN".into()));
             let known = state
                 .ports
                 .get(id)
@@ -145,11 +146,11 @@ impl Members {
     }
 }
 
-fn unsupported(port: &BridgePort) -> Option<&'static str> {
-    match port {
-        BridgePort { forwarding: false, .. } => Some("it is not in the forwarding state"),
-        BridgePort { locked: true, .. } => Some("it is locked"),
-        BridgePort { vlan_tunnel: true, .. } => Some("its VLANs are mapped to tunnels"),
-        _ => None,
-    }
+/// Whether the table can take a frame from one port to another.
+pub fn has_path(state: &State) -> bool {
+    let live = || {
+        let ports = state.ports.iter().filter(|(_, port)| port.live);
+        ports.filter_map(|(id, _)| Some(state.switch.port(id)?.settings.isolated))
+    };
+    live().nth(1).is_some() && live().any(|isolated| !isolated)
 }

@@ -196,7 +196,11 @@ impl Authority for Follower {
             () if !self.ports_are_current() => "reading its ports",
             () if state.switch.fdb.has_stale_codes() => "the table is being rebuilt",
             () if until <= now => "fibd has fallen behind",
-            () => return Ok(until),
+            () if members::has_path(state) => return Ok(until),
+            () => {
+                let reason = "no two of its ports can use the table; see `fibctl port show`";
+                return Err(Objection { reason: reason.to_owned(), passing: false });
+            }
         };
         Err(Objection { reason: reason.to_owned(), passing: true })
     }

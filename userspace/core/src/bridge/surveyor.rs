@@ -102,6 +102,8 @@ fn unsupported(bridge: Option<&Bridge>) -> Option<&'static str> {
     Some(match bridge {
         None => "it does not exist",
         Some(Bridge { vlan_filtering: true, dot1q: false, .. }) => "its VLANs are 802.1ad's",
+        // A port that the agent took to be forwarding could close a loop: br_mst_set_state().
+        Some(Bridge { mst: true, .. }) => "it runs MST, whose port states change with no event",
         Some(Bridge { promiscuous: true, .. }) => "it is promiscuous, as during a capture on it",
         Some(bridge) if bridge.hold_time < LEAST_HOLD_TIME => "its ageing time is under a second",
         Some(_) => return None,
