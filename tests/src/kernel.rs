@@ -79,6 +79,7 @@ fn bpf(command: u32, attributes: &[u32]) -> io::Result<OwnedFd> {
 pub struct FrozenThread(libc::pid_t);
 
 impl FrozenThread {
+    /// Stops the thread of this name in the process.
     pub fn new(pid: u32, name: &str) -> Self {
         let mut threads = fs::read_dir(format!("/proc/{pid}/task")).unwrap().flatten();
         let is_it = |it: &fs::DirEntry| {
