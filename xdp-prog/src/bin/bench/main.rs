@@ -25,10 +25,11 @@ static SUBJECT: ProgramArray = ProgramArray::with_max_entries(1, 0);
 /// byte 16 and the number of sender and receiver pairs at byte 24.
 #[xdp(frags)]
 fn generate(ctx: XdpContext) -> u32 {
-    if ctx.data() + 32 > ctx.data_end() {
+    let data = ctx.data();
+    if data + 32 > ctx.data_end() {
         return XDP_ABORTED;
     }
-    let words = ctx.data() as *mut u64;
+    let words = data as *mut u64;
     // SAFETY: the four words are within the frame, as checked above.
     unsafe {
         let state = words.add(2).read().wrapping_add(0x9e37_79b9_7f4a_7c15);
@@ -37,7 +38,7 @@ fn generate(ctx: XdpContext) -> u32 {
         let random = (state ^ state >> 32).wrapping_mul(0xbf58_476d_1ce4_e5b9);
         let pick = |random: u32| ((u64::from(random) * pairs) >> 32) as u32 * 2;
         let (source, destination) = (pick(random as u32), pick((random >> 32) as u32) + 1);
-        set_addresses(ctx.data(), bench::key(destination), bench::key(source));
+        set_addresses(data, bench::key(destination), bench::key(source));
         SUBJECT.tail_call(&ctx, 0);
     }
     XDP_ABORTED
