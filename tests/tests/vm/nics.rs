@@ -1,23 +1,20 @@
-//! Native XDP on virtio-net. QEMU joins `eth0` to `eth1`, and `eth2` to `eth3`.
+//! NICs with real drivers, joined in pairs: `eth0` to `eth3` are virtio-net, and the rest e1000e.
 
-use std::{
-    os::fd::{AsFd, AsRawFd},
-    process::{self, Command},
-};
+use std::process::Command;
 
 use xorfib_testbed::{Namespace, Signal};
 use xorfib_tests::{
-    Hook, Switch, run,
+    Hook, Switch, eventually, run,
     sockets::{Listener, converse, give_addresses},
 };
 
-use crate::vlans::add_vlan_device;
+use crate::{path_of, vlans::add_vlan_device};
 
 /// `ETH_P_ALL`.
 const EVERY_PROTOCOL: u16 = 3;
 
 fn hand_over(nic: usize, to: &Namespace, name: &str) {
-    let namespace = format!("/proc/{}/fd/{}", process::id(), to.as_fd().as_raw_fd());
+    let namespace = path_of(to);
     let mut command = Command::new("ip");
     command.args(["link", "set", &format!("eth{nic}"), "netns", &namespace, "name", name, "up"]);
     run(command).success();
@@ -83,4 +80,35 @@ fn virtio_ports_run_native_xdp_beside_a_veth() {
     switch.fibd("--teardown").success();
     let port = switch.bed.switch().link("p2").unwrap();
     assert_eq!((port.xdp_program, port.promiscuous), (None, false));
+}
+
+/// Its driver has no XDP, and resets the NIC when an offload changes.
+#[test]
+fn an_e1000e_keeps_its_carrier_through_restarts() {
+    let Some(mut switch) = Switch::stopped(Hook::Tc, 1) else { return };
+    let namespace = Namespace::new().unwrap();
+    hand_over(4, switch.bed.switch(), "p2");
+    hand_over(5, &namespace, "wire");
+    switch.lan.bed.adopt(namespace, "wire");
+    let carrier_changes = || {
+        let link: serde_json::Value =
+            serde_json::from_str(&switch.ip("-j -s -s link show p2")).unwrap();
+        link[0]["stats64"]["tx"]["carrier_changes"].as_u64().unwrap()
+    };
+    let options = "--port p1 --port p2";
+    switch.start(options);
+    give_addresses(&switch, &[1, 2]);
+    eventually("forwarding", || switch.port("p2")["state"].clone());
+    switch.bed.host(2).namespace.await_carrier("wire").unwrap();
+    converse(&switch, 1, 2);
+
+    let before = carrier_changes();
+    for end in [Signal::SIGTERM, Signal::SIGKILL] {
+        switch.stop(end);
+        switch.start(options);
+        assert_eq!(switch.port("p2")["hook"], "tc");
+        assert!(switch.notes("p2").contains("no native XDP"));
+    }
+    assert_eq!(switch.port("p2")["state"], "forwarding");
+    assert_eq!(carrier_changes(), before);
 }
