@@ -36,7 +36,8 @@ impl Config {
         Self { capacity, value_bits, cells_per_key: Self::DEFAULT_CELLS_PER_KEY, seed: 0 }
     }
 
-    /// Sets the cells per key of capacity. Fewer cells make updates slower.
+    /// Sets the cells per key of capacity. Fewer cells make updates slower, and they start to fail
+    /// at 1.3. Below 1.4, one update may take as long as several rebuilds, to prepare for the rest.
     pub const fn cells_per_key(self, cells_per_key: f64) -> Self {
         Self { cells_per_key, ..self }
     }

@@ -8,6 +8,8 @@
 //! with one more, its parent's or its child's, except the root's. So a cell that the tree reaches
 //! twice just cancels out.
 //!
+//! Where the table is too dense for this, [`crate::costs`] takes over.
+//!
 //! A search waits for memory most of the time, so it goes in steps, each of which ends by
 //! prefetching what the next one reads. A batch takes steps of many searches in turn.
 
