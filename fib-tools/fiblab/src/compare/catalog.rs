@@ -9,7 +9,10 @@ use crate::designs::{
 /// Every design, in the order of the report. The first is the switch's own.
 pub static ALL: &[Listing] = &[
     Listing::of::<Xorfib>("xorfib", "The switch's own table: three cells, XORed"),
-    Listing::of::<VisionPaper>("vision-paper", "VisionEmbedder's Algorithm 2, as in its paper"),
+    Listing::of::<VisionPaper>(
+        "vision-paper",
+        "VisionEmbedder's Algorithm 2; 1.5x its authors' inserts, 0.7x their lookups",
+    ),
     Listing::of::<HashMap>("hashmap", "hashbrown's SwissTable, which stores the keys"),
     Listing::of::<Bloomier>("bloomier", "Three cells, XORed; an update solves it anew"),
     Listing::of::<Othello>("othello", "Two cells, XORed; the keys form a forest"),
