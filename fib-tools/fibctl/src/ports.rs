@@ -74,6 +74,8 @@ fn notes(port: &PortReport) -> Vec<String> {
     ];
     let numbers = numbers.into_iter().filter(|&(_, number)| number > 0);
     notes.extend(numbers.map(|(name, number)| format!("{name} {number}")));
+    notes.extend(port.stp_role.as_ref().map(|role| format!("{role} port")));
+    notes.extend(port.stp_state.clone().filter(|state| state == "learning"));
     let losses =
         [("reports_lost", port.counters.reports_lost), ("not_learned", port.counters.not_learned)];
     let counts = port.drops.named().chain(losses).filter(|&(_, count)| count > 0);

@@ -85,6 +85,13 @@ fn lines(status: &Status) -> Vec<(&'static str, String)> {
             .map_or("accelerated".into(), |why| format!("not accelerated: {why}"));
         lines.push(("Bridge", format!("{}, {state}", bridge.ifname)));
     }
+    if let Some(tree) = &status.stp {
+        let root = tree.root_port.as_ref().map_or("the root".into(), |port| {
+            format!("root {} by {port} at cost {}", tree.root_id, tree.root_cost)
+        });
+        let changes = counts(&[(tree.topology_changes, "topology changes")]);
+        lines.push(("STP", format!("bridge {}, {root}; {changes}", tree.bridge_id)));
+    }
     if let Some(nic) = &status.fpga {
         let behind = || format!("out of sync: {}", nic.problem.as_deref().unwrap_or("catching up"));
         let frames = counts(&[

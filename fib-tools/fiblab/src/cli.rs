@@ -39,6 +39,9 @@ pub enum Command {
     /// Circulate frames from driver to driver under native XDP, beside the bridge and other peers
     #[command(after_help = "Example:\n  sudo fiblab loop --entries 1000 --cases uniform,two-cpus")]
     Loop(kernel::circuit::Options),
+    /// Cut a ring of four switches and time its healing, beside a ring of Open vSwitch
+    #[command(after_help = "Example:\n  sudo fiblab failover --rounds 9")]
+    Failover(kernel::failover::Options),
     /// Send frames through veths and a real fibd, beside the Linux bridge
     #[command(after_help = "Example:\n  sudo fiblab switch --entries 1000 --only frames,tcp")]
     Switch(kernel::switch::Options),

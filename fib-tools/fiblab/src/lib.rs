@@ -33,6 +33,7 @@ pub fn main() -> ExitCode {
         Command::Caches(args) => caches::run(args, cli.json),
         Command::Datapath(args) => kernel::datapath::run(args, cli.json),
         Command::Loop(args) => kernel::circuit::run(args, cli.json),
+        Command::Failover(args) => kernel::failover::run(args, cli.json),
         Command::Switch(args) => kernel::switch::run(args, cli.json),
     };
     match outcome {

@@ -6,6 +6,7 @@
 
 mod agent;
 mod backends;
+mod bpdus;
 mod control;
 mod driver;
 mod limiter;

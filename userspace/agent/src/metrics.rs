@@ -93,6 +93,7 @@ fn render(switch: &Status, ports: &[PortReport], latency: Histogram) -> Result<S
     let registry = Registry::new();
     add_switch(&registry, switch)?;
     add_ports(&registry, ports)?;
+    add_loops(&registry, switch, ports)?;
     registry.register(Box::new(latency))?;
     Ok(TextEncoder::new().encode_to_string(&registry.gather())?)
 }
@@ -115,6 +116,16 @@ fn add_switch(registry: &Registry, status: &Status) -> Result<()> {
             Some(status.false_hit_rate),
         ),
         ("warnings", "Warnings in fibctl status", Some(status.warnings.len() as f64)),
+        (
+            "suspected_loops",
+            "Pairs of ports that seem to be joined",
+            Some(status.suspected_loops.len() as f64),
+        ),
+        (
+            "stp_is_root",
+            "Whether this switch is the spanning tree's root",
+            status.stp.as_ref().map(|tree| flag(tree.root_port.is_none())),
+        ),
         (
             "fpga_in_sync",
             "Whether the NIC has every change",
@@ -147,6 +158,28 @@ fn add_switch(registry: &Registry, status: &Status) -> Result<()> {
         registry.register(Box::new(counter))?;
     }
     Ok(())
+}
+
+fn add_loops(registry: &Registry, status: &Status, ports: &[PortReport]) -> Result<()> {
+    let help = "Addresses flap between the two ports; unplug one, or use fibd --stp";
+    let suspects = IntGaugeVec::new(options("port_suspected_loop", help), &["port", "other"])?;
+    for pair in &status.suspected_loops {
+        suspects.get_metric_with_label_values(pair)?.set(1);
+    }
+    registry.register(Box::new(suspects))?;
+    let Some(tree) = &status.stp else { return Ok(()) };
+
+    let help = "The port's part in the spanning tree";
+    let roles = IntGaugeVec::new(options("port_stp", help), &["port", "role", "state"])?;
+    for port in ports {
+        let [role, state] = [&port.stp_role, &port.stp_state].map(|it| it.as_deref().unwrap_or(""));
+        roles.get_metric_with_label_values(&[&port.ifname, role, state])?.set(1);
+    }
+    let help = "Topology changes that were detected or passed on";
+    let changes = IntCounter::with_opts(options("stp_topology_changes_total", help))?;
+    changes.inc_by(tree.topology_changes);
+    registry.register(Box::new(roles))?;
+    Ok(registry.register(Box::new(changes))?)
 }
 
 fn add_ports(registry: &Registry, ports: &[PortReport]) -> Result<()> {

@@ -14,6 +14,7 @@ use serde::{
 };
 use xorfib::Config;
 use xorfib_core::{parsed::Parsed, record::Declaration};
+use xorfib_datapath::RESTRICTED_GROUPS;
 use xorfib_nic::Target;
 use xorfib_protocol::{Hook, check_name};
 
@@ -48,6 +49,19 @@ pub struct Options {
     /// How long a silent address is remembered; 0 is for ever [default: 300]
     #[arg(long, value_name = "SECONDS")]
     pub ageing: Option<u32>,
+
+    /// Run the rapid spanning tree protocol, which blocks ports that would form a loop
+    #[arg(long)]
+    pub stp: bool,
+
+    /// The switch with the lowest becomes the spanning tree's root [default: 32768]
+    #[arg(long, value_name = "0-65535")]
+    pub stp_priority: Option<u16>,
+
+    /// Flood frames to 01:80:c2:00:00:0N if bit N is set, such as 0x4000 for LLDP [default: 0]
+    #[arg(long, value_name = "MASK")]
+    #[serde(deserialize_with = "parsed")]
+    pub group_fwd_mask: Option<GroupMask>,
 
     /// Narrow cells save memory, and make false hits likelier [default: 32]
     #[arg(long, value_name = "8|16|32")]
@@ -182,6 +196,29 @@ impl FromStr for Density {
         let (min, max) = (Config::MIN_CELLS_PER_KEY, Config::MAX_CELLS_PER_KEY);
         let ratio = text.parse().ok().filter(|ratio| (min..=max).contains(ratio));
         ratio.map(Self).ok_or(format!("use {min} to {max} cells per key"))
+    }
+}
+
+/// A bit for each of the sixteen group addresses that 802.1D keeps on their link.
+#[derive(Clone, Copy, Debug)]
+pub struct GroupMask(pub u16);
+
+impl FromStr for GroupMask {
+    type Err = &'static str;
+
+    /// In any base that `ip link` takes.
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let mask = match text.strip_prefix("0x").or(text.strip_prefix("0X")) {
+            Some(digits) => u16::from_str_radix(digits, 16),
+            None => u16::from_str_radix(text, if text.starts_with('0') { 8 } else { 10 }),
+        };
+        match mask {
+            Ok(mask) if mask & RESTRICTED_GROUPS == 0 => Ok(Self(mask)),
+            Ok(_) => Err(
+                "bits 0 to 2 are spanning tree, pause frames and LACP, which no bridge forwards",
+            ),
+            Err(_) => Err("a mask has 16 bits, such as 0x4000"),
+        }
     }
 }
 

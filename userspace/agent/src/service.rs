@@ -1,6 +1,6 @@
 //! The agent's life: start, serve, and stop on a signal.
 
-use std::{rc::Rc, time::Duration};
+use std::{future::pending, rc::Rc, time::Duration};
 
 use anyhow::Result;
 use tokio::{
@@ -21,6 +21,8 @@ use crate::{
 
 /// The longest that clients wait while a large bridge's entries are listed.
 const START_TIME: Duration = Duration::from_secs(10);
+/// The most BPDUs that are taken in before a pause.
+const BPDU_BATCH: usize = 16;
 
 /// Runs until a signal, or until a task cannot go on.
 pub async fn run(settings: Rc<Settings>) -> Result<Ending> {
@@ -44,12 +46,25 @@ pub async fn run(settings: Rc<Settings>) -> Result<Ending> {
         biased;
         ending = driver.run(&agent) => ending,
         failed = serve => failed.map(|_| Ending::Stopped),
+        failed = pass_bpdus(&agent) => failed,
         () = signals.obey(&agent) => Ok(Ending::Stopped),
     };
     // The last command's reply is still on its way to the client.
     sleep(Duration::from_millis(1)).await;
     info!("stopping; {}", driver.finish(&agent));
     ending
+}
+
+/// Takes BPDUs from their socket to the core, at a pace that leaves the thread to learning.
+async fn pass_bpdus(agent: &Agent) -> Result<Ending> {
+    let socket = agent.backends.borrow().tree.as_ref().map(|tree| process::watch(&tree.socket));
+    let Some(socket) = socket.transpose()? else { return pending().await };
+    loop {
+        let mut ready = socket.ready(process::EVENTS).await?;
+        let (frames, more) = agent.backends.borrow().take_bpdus(BPDU_BATCH);
+        agent.send(Event::Bpdus(frames));
+        if more { sleep(Duration::from_millis(1)).await } else { ready.clear_ready() }
+    }
 }
 
 struct Signals {

@@ -27,6 +27,9 @@ pub struct Settings {
     pub hook: Hook,
     pub vlan_aware: bool,
     pub ageing_seconds: u32,
+    /// With `--stp`, its priority.
+    pub stp_priority: Option<u16>,
+    pub group_fwd_mask: u16,
     pub sizing: Sizing,
     pub socket: PathBuf,
     pub state_dir: PathBuf,
@@ -49,11 +52,15 @@ impl Settings {
         };
         let name = given.name.or(file.name).map_or(DEFAULT_NAME.into(), |name| name.0);
         let within = |parent: &str| Path::new(parent).join(&name);
+        let (stp, stp_priority) = (given.stp || file.stp, given.stp_priority.or(file.stp_priority));
+        ensure!(stp || stp_priority.is_none(), "--stp-priority applies only with --stp");
         let settings = Self {
             ports: [file.port, given.port].concat(),
             hook: given.hook.or(file.hook).unwrap_or(Hook::Auto),
             vlan_aware: given.vlan_aware || file.vlan_aware,
             ageing_seconds: given.ageing.or(file.ageing).unwrap_or(300),
+            stp_priority: stp.then_some(stp_priority.unwrap_or(32_768)),
+            group_fwd_mask: given.group_fwd_mask.or(file.group_fwd_mask).map_or(0, |mask| mask.0),
             sizing: Sizing::new(
                 MAX_TABLE_BYTES,
                 given.cell_bits.or(file.cell_bits).map_or(32, |bits| bits.0),
@@ -85,6 +92,11 @@ impl Settings {
             ensure!(
                 self.ports.is_empty() && self.host_interface.is_none(),
                 "--bridge follows the ports of {bridge}; leave out --port and --host-interface"
+            );
+            ensure!(
+                self.stp_priority.is_none() && self.group_fwd_mask == 0,
+                "--bridge follows the settings of {bridge}; leave out --stp and --group-fwd-mask, \
+                 and set its stp_state and group_fwd_mask with `ip link`"
             );
         } else if self.bypass_firewall {
             bail!("--bypass-firewall applies only with --bridge");

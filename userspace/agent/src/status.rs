@@ -28,11 +28,12 @@ pub async fn ports(agent: &Agent) -> Result<Vec<PortReport>> {
         let mut netlink = Netlink::open().ok();
         for port in &mut ports {
             let (id, not_learned) = (PortId(port.number), port.counters.not_learned);
+            let bad_bpdus = port.drops.bad_bpdus;
             (port.counters, port.drops) =
                 counters.read(|maps| counts(|counter| maps.counters(id).get(counter)));
             let link = port.ifindex.and_then(|index| netlink.as_mut()?.link(index).ok()?);
             port.drops.device = link.map_or(0, |link| link.stats.tx_dropped + link.stats.tx_errors);
-            port.counters.not_learned = not_learned;
+            (port.counters.not_learned, port.drops.bad_bpdus) = (not_learned, bad_bpdus);
         }
         let mut forwarding: Vec<_> =
             ports.iter_mut().filter(|port| port.state == PortState::Forwarding).collect();
@@ -50,21 +51,25 @@ fn reports(core: &Core) -> Vec<PortReport> {
     let (state, now) = (&core.state, now());
     let ports =
         state.ports.iter().filter_map(|(id, port)| Some((id, port, state.switch.port(id)?)));
+    let tree = |id| state.tree.as_ref().map(|tree| tree.port(id));
+    let bad_bpdus = |id| state.tree.as_ref().map_or(0, |tree| tree.bad_bpdus_of(id));
     let reports = ports.map(|(id, port, logic)| PortReport {
         ifname: port.identity.name.clone(),
         number: id.0,
         ifindex: port.link().map(|link| link.index),
         hook: if port.interface.as_ref().is_some_and(|it| it.xdp) { Hook::Xdp } else { Hook::Tc },
-        state: core.port_state(port, now),
-        reason: core.port_reason(port, now),
         notes: port.notes().cloned().collect(),
+        state: core.port_state(id, port, now),
+        reason: core.port_reason(id, port, now),
+        stp_state: tree(id).map(|it| format!("{:?}", it.state).to_lowercase()),
+        stp_role: tree(id).map(|it| format!("{:?}", it.role).to_lowercase()),
         mtu: port.link().map(|link| link.mtu),
         learning: logic.settings.learning,
         flood: logic.settings.flood,
         isolated: logic.settings.isolated,
         locked: logic.settings.locked,
         hairpin: logic.settings.hairpin,
-        edge: logic.settings.edge.unwrap_or(false),
+        edge: tree(id).map_or(logic.settings.edge == Some(true), |it| it.edge),
         bpdu_guard: logic.settings.bpdu_guard,
         stp_cost: logic.settings.stp_cost,
         storm_limit: logic.settings.storm_limit,
@@ -73,7 +78,7 @@ fn reports(core: &Core) -> Vec<PortReport> {
         static_entries: logic.static_entries as u64,
         dynamic_entries: logic.dynamic_entries as u64,
         counters: PortCounters { not_learned: logic.refused, ..PortCounters::default() },
-        drops: Drops::default(),
+        drops: Drops { bad_bpdus: bad_bpdus(id), ..Drops::default() },
     });
     reports.collect()
 }
@@ -91,6 +96,7 @@ fn counts(count: impl Fn(Counter) -> u64) -> (PortCounters, Drops) {
         excess_bpdus: count(Counter::ExcessBpdus),
         too_big: count(Counter::TooBig),
         send_failed: count(Counter::SendFailed),
+        bad_bpdus: 0,
         device: 0,
     };
     let [forwarded, flooded, passed] =
@@ -132,9 +138,10 @@ pub async fn switch(agent: &Agent) -> Result<Status> {
     let forwarding = state
         .ports
         .iter()
-        .filter(|(_, port)| core.port_state(port, now) == PortState::Forwarding)
+        .filter(|&(id, port)| core.port_state(id, port, now) == PortState::Forwarding)
         .count();
     let noted = state.ports.iter().filter(|(_, port)| port.notes().next().is_some());
+    let drops = Drops { bad_bpdus: state.tree.as_ref().map_or(0, |tree| tree.bad_bpdus), ..drops };
     let table_bytes = backends.current.bytes()?;
     Ok(Status {
         name: agent.settings.name.clone(),
@@ -177,6 +184,8 @@ pub async fn switch(agent: &Agent) -> Result<Status> {
             }
         }),
         bridge: core.bridge_status(now),
+        stp: state.tree.as_ref().map(|tree| tree.status(&state.ports)),
+        suspected_loops: core.suspected_loops(),
     })
 }
 

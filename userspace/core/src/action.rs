@@ -21,6 +21,7 @@ pub enum Action {
     ForgetReports,
     /// The NIC, and the programs beside a bridge, may forward until this time.
     Lease(Option<Millis>),
+    Tree(TreeAction),
     /// Tell the monitors.
     Announce(Vec<Change>),
 
@@ -46,6 +47,15 @@ pub enum Action {
     Restart,
 }
 
+pub enum TreeAction {
+    /// Leave these bytes for the next agent's [`crate::State::start_tree`].
+    Save(Vec<u8>),
+    /// The programs pass BPDUs to the agent until this time, and from then on relay them.
+    Lease(Millis),
+    /// Send this BPDU, whatever the port's state.
+    Send(PortId, Vec<u8>),
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PortConfig {
     pub name: String,
@@ -55,6 +65,8 @@ pub struct PortConfig {
     pub live: bool,
     /// Whether a limit keeps it from learning new addresses.
     pub full: bool,
+    /// Whether spanning tree lets no frame in or out.
+    pub blocked: bool,
 }
 
 #[derive(Debug)]

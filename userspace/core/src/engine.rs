@@ -1,6 +1,6 @@
 //! The core's entry points.
 
-use std::{collections::HashMap, mem};
+use std::mem;
 
 use tracing::warn;
 use xorfib_abi::Report;
@@ -12,15 +12,14 @@ use crate::{
     authority::{Authority, Objection},
     command::Commands,
     event::Event,
+    loops::Loops,
     state::State,
+    tree::Tree,
 };
 
 /// How many reports ahead the table's memory is fetched.
 const PREFETCH: usize = 8;
 const LONGEST_SLEEP: Millis = 250;
-/// A flapping address is named in the log once in this time.
-const FLAP_QUIET: Millis = 10_000;
-const MAX_FLAPS: usize = 64;
 
 /// In each turn, the driver passes on what has happened, calls [`Self::step`], and carries out
 /// [`Self::take_actions`].
@@ -35,8 +34,7 @@ pub struct Core {
     /// Every report up to this time has been seen.
     heard_until: Millis,
     sweep_at: Millis,
-    /// The flapping addresses that were lately named, and when.
-    flaps: HashMap<Key, Millis>,
+    pub(crate) loops: Loops,
 }
 
 impl Core {
@@ -50,7 +48,7 @@ impl Core {
             commands: Commands::default(),
             heard_until: 0,
             sweep_at: 0,
-            flaps: HashMap::new(),
+            loops: Loops::default(),
         }
     }
 
@@ -73,6 +71,16 @@ impl Core {
     }
 
     pub fn handle(&mut self, event: Event, now: Millis) {
+        self.handle_all([event], now);
+    }
+
+    /// Takes in events as one, so that nothing acts on the states between them.
+    pub fn handle_all(&mut self, events: impl IntoIterator<Item = Event>, now: Millis) {
+        events.into_iter().for_each(|event| self.apply(event, now));
+        self.publish(now);
+    }
+
+    fn apply(&mut self, event: Event, now: Millis) {
         let State { switch, ports, table, actions, .. } = &mut self.state;
         match event {
             Event::Heard { until, lost } => {
@@ -94,10 +102,16 @@ impl Core {
                     (port.interface, port.reason) = (None, Some(reason));
                 }
             }
-            Event::Stop => self.commands.stop(),
+            Event::Bpdus(frames) => {
+                frames.iter().for_each(|(id, frame)| self.state.receive_bpdu(*id, frame, now));
+            }
+            Event::GuardTripped(id) => self.state.guard_tripped(id),
+            Event::Stop => {
+                self.commands.stop();
+                self.state.tree.iter_mut().for_each(Tree::prepare_to_stop);
+            }
             Event::Authority(event) => self.authority.handle(&mut self.state, event, now),
         }
-        self.publish(now);
     }
 
     /// Does a short piece of each thing that is due. Gives the time of the next step, which is
@@ -107,11 +121,13 @@ impl Core {
         self.publish(now);
         let authority_at = self.authority.step(&mut self.state, now);
         self.sweep(now);
+        self.loops.expire(now);
         self.publish(now);
         let State { switch, table, actions, .. } = &mut self.state;
         let rebuilding = table.step(&mut switch.fdb, actions, now);
         self.renew_lease(now);
-        if busy || rebuilding { now } else { self.sweep_at.min(authority_at).max(now) }
+        let tree_at = self.state.tree.as_ref().map_or(Millis::MAX, |tree| tree.poll_at);
+        if busy || rebuilding { now } else { self.sweep_at.min(authority_at).min(tree_at).max(now) }
     }
 
     pub fn take_actions(&mut self) -> Vec<Action> {
@@ -135,29 +151,20 @@ impl Core {
 
     /// Says whether the sighting was news.
     fn see(&mut self, key: Key, id: PortId, now: Millis) -> bool {
+        // The report may be older than the port's state.
+        if self.state.tree_state(id) == xorfib_stp::State::Discarding {
+            return false;
+        }
         match self.authority.see(&mut self.state, key, id, now) {
             Sighting::Learned => self.learned += 1,
             Sighting::Moved { from, flapping } => {
                 self.moved += 1;
-                if flapping && self.is_new_flap(key, now) {
-                    let (from, to) = (self.state.ports.name(from), self.state.ports.name(id));
-                    warn!(address = %key, from, to, "an address flaps between two ports; is there a loop?");
+                if flapping {
+                    self.loops.flap(key, from, id, &self.state.ports, now);
                 }
             }
             Sighting::Refreshed | Sighting::Refused | Sighting::Ignored => return false,
         }
-        true
-    }
-
-    /// One address must not use up the log's rate limit, and so hide another.
-    fn is_new_flap(&mut self, key: Key, now: Millis) -> bool {
-        if self.flaps.get(&key).is_some_and(|&named| now < named + FLAP_QUIET) {
-            return false;
-        }
-        if self.flaps.len() == MAX_FLAPS {
-            self.flaps.clear();
-        }
-        self.flaps.insert(key, now);
         true
     }
 

@@ -31,6 +31,10 @@ pub enum Event {
     Swapped(Result<()>),
     /// The data path cannot tie the port's interface to its number.
     BindFailed(PortId, String),
+    /// Frames to the spanning tree's address, and their ports.
+    Bpdus(Vec<(PortId, Vec<u8>)>),
+    /// While no agent ran, the programs may have blocked the port for its BPDU guard.
+    GuardTripped(PortId),
     /// Finish the command that has begun, store what is learned, and start nothing more.
     Stop,
     Authority(AuthorityEvent),

@@ -19,6 +19,8 @@ pub type Edit = (Key, Option<(PortId, Kind)>);
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
 pub struct SwitchRecord {
     pub host_mac: Option<u64>,
+    /// The address in its spanning tree's bridge identifier.
+    pub bridge_mac: Option<u64>,
 }
 
 /// Changes that reach the disk together or not at all.

@@ -15,6 +15,7 @@ mod engine;
 pub mod event;
 mod intake;
 pub mod journal;
+mod loops;
 pub mod own;
 pub mod parsed;
 pub mod pattern;
@@ -25,6 +26,7 @@ pub mod selection;
 mod sizing;
 mod state;
 mod status;
+pub mod tree;
 
 pub use action::Action;
 pub use authority::{Authority, Objection};

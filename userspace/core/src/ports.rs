@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Context, Result};
 use xorfib_layout::{MAX_PORTS, PortId};
-use xorfib_net::Link;
+use xorfib_net::{Link, Speed};
 use xorfib_switch::Millis;
 
 use crate::record::Identity;
@@ -18,6 +18,7 @@ pub struct Interface {
     pub link: Link,
     /// It differs each time that the programs are attached, even under the same index.
     pub attachment: u64,
+    pub speed: Speed,
     /// Whether it has the XDP program too.
     pub xdp: bool,
     /// Whether XDP can send on it.

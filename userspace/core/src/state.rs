@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use xorfib_layout::{Geometry, MAX_PATCH_CELLS, PortId};
+use xorfib_stp::State as TreeState;
 use xorfib_switch::{Change, Millis, PortSettings, Snapshot, Switch};
 
 use crate::{
@@ -11,12 +12,15 @@ use crate::{
     rebuild::{self, Rebuilder},
     record::PortRecord,
     sizing::Sizing,
+    tree::Tree,
 };
 
 pub struct State {
     pub switch: Switch,
     pub ports: Ports,
     pub table: Rebuilder,
+    /// Its spanning tree, if it runs one.
+    pub tree: Option<Tree>,
     /// How far the data path's reports have been read.
     pub(crate) reports: Intake,
     pub(crate) actions: Vec<Action>,
@@ -38,6 +42,7 @@ impl State {
             switch,
             ports: Ports::default(),
             table: Rebuilder::new(sizing),
+            tree: None,
             reports: Intake::default(),
             actions: Vec::new(),
         };
@@ -78,8 +83,10 @@ impl State {
         // Ports go first: one must be live before a code names it, and dead before its codes go.
         self.ports.changed.extend(self.switch.take_changed_ports());
         for id in std::mem::take(&mut self.ports.changed) {
-            self.actions.push(Action::Port(id, self.port_config(id).map(Box::new)));
+            self.update_member(id, now);
+            self.publish_port(id);
         }
+        self.poll_tree(now);
         rebuild::patch(&mut self.switch.fdb, &mut self.actions);
         let changes = self.switch.take_changes();
         if !changes.is_empty() {
@@ -88,11 +95,18 @@ impl State {
         changes
     }
 
+    pub(crate) fn publish_port(&mut self, id: PortId) {
+        self.actions.push(Action::Port(id, self.port_config(id).map(Box::new)));
+    }
+
     fn port_config(&self, id: PortId) -> Option<PortConfig> {
-        let port = self.ports.get(id)?;
+        let (port, tree_state) = (self.ports.get(id)?, self.tree_state(id));
+        let mut settings = self.switch.port(id)?.settings.clone();
+        settings.learning &= tree_state != TreeState::Discarding;
         Some(PortConfig {
             name: port.identity.name.clone(),
-            settings: self.switch.port(id)?.settings.clone(),
+            settings,
+            blocked: tree_state != TreeState::Forwarding,
             interface: port.interface.clone(),
             live: port.live,
             full: self.switch.is_full(id),

@@ -10,6 +10,7 @@ mod clsact;
 mod counters;
 mod link;
 mod maps;
+mod memo;
 mod occupants;
 mod pins;
 mod privileges;
@@ -20,7 +21,8 @@ mod table;
 
 pub use attach::Attachments;
 pub use counters::PortCounters;
-pub use maps::{Maps, Mode, Predecessor, Reports};
+pub use maps::{Maps, Mode, Predecessor, RESTRICTED_GROUPS, Reports};
+pub use memo::Memo;
 pub use occupants::Occupants;
 pub use pins::Pins;
 pub use privileges::missing_privileges;

@@ -18,11 +18,12 @@ use crate::{
     Pins,
     array::{SharedArray, create, duplicate},
     counters::{Counters, PortCounters},
+    memo::Memo,
     slots::Value,
 };
 
 /// Spanning tree, pause frames and LACP: the bridge's `BR_GROUPFWD_RESTRICTED`.
-const RESTRICTED_GROUPS: u16 = 0b111;
+pub const RESTRICTED_GROUPS: u16 = 0b111;
 
 /// The choices that are fixed when programs are loaded.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -42,6 +43,7 @@ pub struct Maps {
     state: SharedArray,
     vlans: SharedArray,
     counters: Counters,
+    memo: Option<Memo>,
     reports: MapData,
     /// For XDP and for tc.
     devices: [MapData; 2],
@@ -59,6 +61,7 @@ impl Maps {
             state: SharedArray::new("xorfib_state", state::WORDS)?,
             vlans: SharedArray::new("xorfib_vlans", vlan_words)?,
             counters: Counters::new(pins.map(|pins| pins.map("counters")))?,
+            memo: mode.stp.then(Memo::new).transpose()?,
             reports: create("xorfib_reports", BPF_MAP_TYPE_RINGBUF, ring)?,
             devices: [
                 create("xorfib_xdp_devs", BPF_MAP_TYPE_DEVMAP, devices)?,
@@ -69,6 +72,11 @@ impl Maps {
 
     pub fn mode(&self) -> Mode {
         self.mode
+    }
+
+    /// With [`Mode::stp`], where to leave the tree for the next agent's [`Predecessor`].
+    pub fn memo(&self) -> Option<&Memo> {
+        self.memo.as_ref()
     }
 
     /// The reading end of the report ring. There must be only one.
@@ -199,12 +207,13 @@ impl Maps {
 }
 
 /// The state of the programs that the last agent left running.
-pub struct Predecessor(SharedArray);
+pub struct Predecessor(SharedArray, Memo);
 
 impl Predecessor {
-    /// `None` if there was none, or it was of a version without spanning tree.
+    /// `None` if there was none, or it ran no spanning tree.
     pub fn open(pins: &Pins) -> Option<Self> {
-        SharedArray::reopen(&pins.map("state"), state::WORDS).map(Self)
+        let state = SharedArray::reopen(&pins.map("state"), state::WORDS)?;
+        Some(Self(state, Memo::reopen(&pins.map("memo"))?))
     }
 
     /// What [`Maps::lease`] was last given.
@@ -212,8 +221,8 @@ impl Predecessor {
         self.0.words()[state::LEASE].load(Relaxed)
     }
 
-    pub fn renew(&self, until: u64) {
-        self.0.words()[state::LEASE].store(until, Release);
+    pub fn memo(&self) -> Vec<u8> {
+        self.1.read()
     }
 
     pub fn port(&self, id: PortId) -> Port {

@@ -109,7 +109,11 @@ impl Pins {
     /// Replaces the pinned maps.
     pub fn pin_maps(&self, maps: &Maps, programs: &Programs) -> Result<()> {
         create_dir(&self.dir.join("maps"))?;
-        for (name, map) in maps.named().into_iter().chain([("table", programs.cells())]) {
+        // It goes first and comes back last, so that it never lies beside another agent's state.
+        remove(&self.map("memo"))?;
+        let memo = maps.memo().map(|memo| ("memo", memo.0.data()));
+        for (name, map) in maps.named().into_iter().chain([("table", programs.cells())]).chain(memo)
+        {
             remove(&self.map(name))?;
             map.pin(self.map(name)).with_context(|| format!("cannot pin the {name} map"))?;
         }

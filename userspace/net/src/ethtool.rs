@@ -20,11 +20,15 @@ use crate::{
 };
 
 // From linux/ethtool_netlink.h.
+const MSG_LINKMODES_GET: u8 = 4;
 const MSG_FEATURES_GET: u8 = 11;
 const MSG_FEATURES_SET: u8 = 12;
 const MSG_CHANNELS_GET: u8 = 17;
 const HEADER: u16 = 1;
 const HEADER_DEV_INDEX: u16 = 1;
+const LINKMODES_SPEED: u16 = 5;
+const LINKMODES_DUPLEX: u16 = 6;
+const DUPLEX_HALF: u8 = 0;
 const CHANNELS_TX_COUNT: u16 = 7;
 const CHANNELS_COMBINED_COUNT: u16 = 9;
 const FEATURES_HW: u16 = 2;
@@ -75,6 +79,15 @@ pub struct XdpFeatures {
     pub receive_frags: bool,
     /// It sends such frames.
     pub transmit_frags: bool,
+}
+
+/// What a link has negotiated.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Speed {
+    /// In Mbit/s, if the driver knows.
+    pub megabits: Option<u32>,
+    /// Whether it may be shared, as through a hub.
+    pub half_duplex: bool,
 }
 
 /// A connection for reading and switching offloads.
@@ -144,6 +157,16 @@ impl Ethtool {
             receive_frags: mask & XDP_ACT_RX_SG != 0,
             transmit_frags: mask & XDP_ACT_NDO_XMIT_SG != 0,
         }))
+    }
+
+    /// A link's speed. It fails for a driver that has no such thing.
+    pub fn speed(&mut self, index: u32) -> io::Result<Speed> {
+        let reply = self.ask(MSG_LINKMODES_GET, index, None)?;
+        let reply = Attributes(&reply);
+        let megabits = reply.u32(LINKMODES_SPEED).filter(|speed| ![0, u32::MAX].contains(speed));
+        // A driver that fills in nothing seems to be half duplex, at no speed.
+        let half_duplex = megabits.is_some() && reply.get(LINKMODES_DUPLEX) == Some(&[DUPLEX_HALF]);
+        Ok(Speed { megabits, half_duplex })
     }
 
     /// How many transmit queues a link now has, if its driver tells.

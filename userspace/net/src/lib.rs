@@ -24,7 +24,7 @@ mod xtables;
 
 pub use bridge::{Bridge, BridgePort, BridgeVlans};
 pub use ebtables::Ebtables;
-pub use ethtool::{Ethtool, Feature, XdpFeatures};
+pub use ethtool::{Ethtool, Feature, Speed, XdpFeatures};
 pub use fdb::{BridgeEvent, BridgeWatcher, FdbEntry, FdbKind};
 pub use ip::{Ip, IpState, Route};
 pub use link::{Link, LinkStats, Tunnel};

@@ -15,7 +15,7 @@ pub use frame::{Error, HEADER_BYTES, body_len, decode, encode};
 pub use places::{DEFAULT_NAME, check_name, default_socket};
 pub use report::{
     Answer, BridgeStatus, Description, Drops, Event, FpgaStatus, Latency, Mismatch, PortCounters,
-    PortReport, PortState, Reply, Status, Verdict, VlanReport,
+    PortReport, PortState, Reply, Status, TreeStatus, Verdict, VlanReport,
 };
 pub use request::{Filter, Hook, NewPort, PortChange, Request, Row, State, Target, VlanSpan};
 

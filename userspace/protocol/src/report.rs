@@ -70,6 +70,10 @@ pub struct PortReport {
     /// Each is something that it does not do, and why.
     #[serde(default)]
     pub notes: Vec<String>,
+    /// With `--stp`: `discarding`, `learning` or `forwarding`.
+    pub stp_state: Option<String>,
+    /// With `--stp`: `root`, `designated`, `alternate`, `backup` or `disabled`.
+    pub stp_role: Option<String>,
     pub mtu: Option<u32>,
     pub learning: bool,
     pub flood: bool,
@@ -101,6 +105,8 @@ pub enum PortState {
     Parked,
     /// Left to the bridge.
     Bypassed,
+    /// Spanning tree lets no frame in or out.
+    Blocked,
 }
 
 impl fmt::Display for PortState {
@@ -146,6 +152,7 @@ counters!(Drops {
     excess_bpdus,
     too_big,
     send_failed,
+    bad_bpdus,
     device
 });
 
@@ -194,6 +201,19 @@ pub struct Status {
     pub warnings: Vec<String>,
     pub fpga: Option<FpgaStatus>,
     pub bridge: Option<BridgeStatus>,
+    pub stp: Option<TreeStatus>,
+    /// Pairs of ports between which addresses flap.
+    pub suspected_loops: Vec<[String; 2]>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TreeStatus {
+    pub bridge_id: String,
+    pub root_id: String,
+    /// `None` on the root.
+    pub root_port: Option<String>,
+    pub root_cost: u32,
+    pub topology_changes: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

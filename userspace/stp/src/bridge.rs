@@ -23,6 +23,8 @@ pub const LEASE: Millis = 2 * HELLO;
 /// To be carried out in order: ports close before others open, and before a BPDU says so.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action {
+    /// An edge port whose link is down is left forwarding, so that it loses no frame before the
+    /// caller hears that the link is back.
     SetState(PortId, State),
     /// Forget the addresses learned on the port.
     Flush(PortId),
@@ -33,7 +35,7 @@ pub enum Action {
     },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct PortStatus {
     pub role: Role,
     pub state: State,
@@ -99,6 +101,11 @@ impl Bridge {
         port.receive(bpdu);
     }
 
+    /// Does what a BPDU does to a guarded port, and says whether that has shut it.
+    pub fn trip_guard(&mut self, id: PortId) -> bool {
+        self.ports.get_mut(&id).is_some_and(|port| port.trip_guard())
+    }
+
     /// Brings the next hello forward, so that a restart has the whole of a lease.
     pub fn prepare_to_stop(&mut self) {
         self.next_hello = self.now;
@@ -109,7 +116,7 @@ impl Bridge {
         let mut actions = Vec::new();
         for state in [State::Discarding, State::Learning, State::Forwarding] {
             for (&id, port) in &mut self.ports {
-                if port.state == state && port.published.replace(state) != Some(state) {
+                if port.gate() == state && port.published.replace(state) != Some(state) {
                     actions.push(Action::SetState(id, state));
                 }
             }

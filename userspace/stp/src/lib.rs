@@ -3,7 +3,7 @@
 //!
 //! Section numbers and variable names are the standard's. Its state machines run side by side and
 //! signal one another; here they run in turn, so the signals (`selected`, `updtInfo`, `rcvdMsg`
-//! and the like) are not needed. docs/stp.md lists where the behaviour differs.
+//! and the like) are not needed. docs/loops.md lists where the behaviour differs.
 
 mod bpdu;
 mod bridge;

@@ -159,6 +159,11 @@ impl Port {
         !self.heard && (self.config.edge || self.auto_edge)
     }
 
+    /// The state that the data path is to have.
+    pub fn gate(&self) -> State {
+        if self.config.edge && !self.config.enabled { State::Forwarding } else { self.state }
+    }
+
     pub fn is_in_tree(&self) -> bool {
         matches!(self.role, Role::Root | Role::Designated)
     }

@@ -8,12 +8,8 @@ use crate::{
 
 impl Port {
     pub(crate) fn receive(&mut self, bpdu: &Bpdu) {
-        if !self.is_enabled() {
+        if !self.is_enabled() || self.trip_guard() {
             return;
-        }
-        if self.config.bpdu_guard {
-            self.shut = true;
-            return self.reset();
         }
         if self.is_edge() {
             // It has been forwarding without anybody's agreement.
@@ -27,6 +23,15 @@ impl Port {
             Bpdu::Rapid(message) if message.flags.is_designated() => self.receive_offer(message),
             Bpdu::Rapid(message) => self.receive_answer(message),
         }
+    }
+
+    pub(crate) fn trip_guard(&mut self) -> bool {
+        let trips = self.is_enabled() && self.config.bpdu_guard;
+        if trips {
+            self.shut = true;
+            self.reset();
+        }
+        trips
     }
 
     /// Speaks as the neighbour does. BPDUs from before its own last change may still be on the way.

@@ -2,6 +2,7 @@
 
 pub mod circuit;
 pub mod datapath;
+pub mod failover;
 mod learning;
 mod programs;
 mod rig;

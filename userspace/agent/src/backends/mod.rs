@@ -2,6 +2,7 @@
 
 mod counters;
 mod ports;
+mod tree;
 
 use std::{
     collections::BTreeMap,
@@ -20,13 +21,15 @@ use xorfib_layout::{Geometry, MAX_PATCH_CELLS, PortId};
 use xorfib_nic::{Mirror, Target};
 use xorfib_switch::{Cells, Generation, Millis, Snapshot};
 
-use crate::{nic::NicReports, process, workers::Events};
+use crate::{bpdus::BpduSocket, nic::NicReports, process, workers::Events};
 pub use counters::Counters;
+use tree::TreeBackend;
 
 pub struct Backends {
     pub maps: Arc<Maps>,
     pub counters: Counters,
     pub mirror: Option<Arc<Mirror>>,
+    pub tree: Option<TreeBackend>,
     pub current: Table,
     next: Option<Table>,
     /// Where a table that is being built arrives, just ahead of its [`Event::Built`].
@@ -41,7 +44,9 @@ impl Backends {
     /// Loads a table with these cells, and programs that are attached nowhere yet.
     pub fn new(maps: Maps, geometry: Geometry, cells: &[u8], events: Events) -> Result<Self> {
         let maps = Arc::new(maps);
+        let socket = maps.mode().stp.then(BpduSocket::open).transpose()?;
         let mut backends = Self {
+            tree: socket.map(|socket| TreeBackend { socket, lease: 0 }),
             current: Table::load(&maps, geometry, cells)?,
             counters: Counters::new(Arc::clone(&maps)),
             maps,
@@ -77,6 +82,7 @@ impl Backends {
             Action::RetireCounters(id) => self.counters.retire(id),
             Action::ForgetReports => self.maps.forget_reports(),
             Action::Lease(until) => self.lease(until),
+            Action::Tree(action) => self.carry_out_for_tree(action),
             Action::Build(snapshot, config) => self.build(snapshot, config),
             Action::Promote(old) => self.promote(old),
             Action::Discard(generation) => free((generation, self.take_next())),
@@ -125,7 +131,10 @@ impl Backends {
     }
 
     fn lease(&self, until: Option<Millis>) {
-        self.maps.lease(until.map_or(0, |until| until * 1_000_000));
+        // A spanning tree gives the programs a lease of its own, which outlasts the agent.
+        if self.tree.is_none() {
+            self.maps.lease(until.map_or(0, |until| until * 1_000_000));
+        }
         if let Some(mirror) = &self.mirror {
             let left = |until: Millis| Duration::from_millis(until.saturating_sub(process::now()));
             mirror.lease(until.map(|until| Instant::now() + left(until)));

@@ -52,7 +52,7 @@ fn word(port: &PortConfig) -> Port {
         (Port::LIVE, port.live),
         (Port::UP, interface.is_some_and(|it| it.link.is_running())),
         (Port::LEARN, settings.learning && !dormant),
-        (Port::BLOCKED, dormant),
+        (Port::BLOCKED, port.blocked || dormant),
         (Port::FULL, port.full),
         (Port::FLOOD, settings.flood),
         (Port::ISOLATED, settings.isolated),
@@ -76,7 +76,8 @@ pub fn to_nic(mirror: &Mirror, id: PortId, port: Option<&PortConfig>) {
 }
 
 fn nic_state(port: &PortConfig) -> Option<PortState> {
-    port.live.then(|| PortState {
+    // The NIC leaves all frames from and to a port that it does not know to the programs.
+    (port.live && !port.blocked).then(|| PortState {
         learning: port.settings.learning,
         isolated: port.settings.isolated,
         pvid: port.settings.vlans.pvid(),

@@ -2,6 +2,7 @@
 
 mod host;
 mod own;
+mod tree;
 
 use anyhow::{Context, Result, ensure};
 use xorfib_core::{Core, State, bridge::Follower};
@@ -88,7 +89,8 @@ fn load(
         vlan_aware: switch.config().vlan_aware,
         bridged,
         trace: settings.trace,
-        ..Mode::default()
+        stp: settings.stp_priority.is_some(),
+        group_fwd_mask: settings.group_fwd_mask,
     };
     let (state, geometry, cells) = State::new(switch, settings.sizing, getrandom::u64()?)?;
     Ok((state, Backends::new(Maps::new(mode, Some(pins))?, geometry, &cells, events.clone())?))

@@ -8,7 +8,8 @@ use std::{collections::BTreeMap, sync::Arc};
 use anyhow::{Context, Result};
 use tracing::warn;
 use xorfib_core::{
-    Core,
+    Action, Core, Event,
+    action::TreeAction,
     event::OwnEvent,
     journal::SwitchRecord,
     own::{OwnPorts, Restore, StartingPort, reconcile_ports, wanted},
@@ -19,8 +20,9 @@ use xorfib_host::Role;
 use xorfib_layout::{Mac, PortId};
 use xorfib_net::{Link, LinkWatcher, Netlink};
 use xorfib_protocol::Hook;
+use xorfib_stp::BridgeId;
 
-use super::{Started, config, host::HostInterface, load};
+use super::{Started, config, host::HostInterface, load, tree};
 use crate::{
     process::now,
     settings::Settings,
@@ -42,8 +44,9 @@ pub fn start(settings: &Settings, pins: Pins, events: Events) -> Result<Started>
         let is_port = |name: &str| ports.iter().any(|(_, port)| port.identity.is_called(name));
         host = Some(HostInterface::ensure(&mut wiring.netlink, name, mac, is_port)?);
     }
+    let bridge = settings.stp_priority.map(|it| tree::bridge_id(it, &mut record)).transpose()?;
     let changed = (record != stored).then_some(record);
-    let started = take_over(settings, wiring, store, changed, host.as_ref(), events);
+    let started = take_over(settings, wiring, store, changed, host.as_ref(), bridge, events);
     if let (Err(_), Some(HostInterface { port, is_new: true, .. })) = (&started, host) {
         _ = Netlink::open().and_then(|mut netlink| netlink.delete_link(port.index));
     }
@@ -57,6 +60,7 @@ fn take_over(
     mut store: Store,
     record: Option<SwitchRecord>,
     host: Option<&HostInterface>,
+    bridge: Option<BridgeId>,
     events: Events,
 ) -> Result<Started> {
     let watcher = LinkWatcher::open().context("cannot watch the interfaces")?;
@@ -74,6 +78,7 @@ fn take_over(
     transaction.switch = record;
     let (mut state, mut backends) = load(settings, switch, false, wiring.pins(), &events)?;
     let authority = OwnPorts::new(&mut state, restored, host.map(|host| host.port.index));
+    let tripped = bridge.map(|id| tree::start(&mut state, id, &wiring, &ports));
     let mut core = Core::new(state, Box::new(authority));
 
     let (maps, programs) = (Arc::clone(&backends.maps), backends.current.programs());
@@ -81,13 +86,17 @@ fn take_over(
     worker.host = host.and_then(|host| host.port.parent);
     let commit = || if transaction.is_empty() { Ok(()) } else { store.commit(&transaction) };
     let attached = attach(&mut worker, ports, commit)?;
-    for event in attached.into_iter().chain(host.map(|host| OwnEvent::HostAddress(host.mac))) {
-        core.handle(event.into(), now());
-    }
-    // So far there are only ports and patches, and changes that no monitor can be waiting for.
-    core.take_actions().into_iter().for_each(|action| _ = backends.carry_out(action));
+    let attached = attached.into_iter().chain(host.map(|host| OwnEvent::HostAddress(host.mac)));
+    core.handle_all(attached.map(Event::from), now());
+    core.handle_all(tripped.into_iter().flatten(), now());
+    // So far all actions are for the back ends, or changes that no monitor can be waiting for.
+    // BPDUs must wait until the ports are in the states that they tell of.
+    let is_bpdu = |action: &Action| matches!(action, Action::Tree(TreeAction::Send(..)));
+    let (bpdus, others): (Vec<_>, Vec<_>) = core.take_actions().into_iter().partition(is_bpdu);
+    others.into_iter().for_each(|action| _ = backends.carry_out(action));
 
     worker.swap(programs)?;
+    bpdus.into_iter().for_each(|action| _ = backends.carry_out(action));
     host.map(|host| worker.wiring.adopt(host.port.index)).transpose()?;
     worker.settle();
     worker.match_patterns();

@@ -230,11 +230,6 @@ impl Network {
             if let Bpdu::Rapid(message) = &mut bpdu {
                 message.flags.0 &= !Flags::AGREEMENT;
             }
-            if let Bpdu::Rapid(message) | Bpdu::Config(message) = &mut bpdu
-                && message.vector.root == switch.id
-            {
-                message.vector.root = BridgeId::new(u16::MAX, switch.id.address());
-            }
             for other in (0..switch.states.len() as u16).map(PortId) {
                 if other != port && self.state((number, other)) == State::Forwarding {
                     self.send((number, other), bpdu);

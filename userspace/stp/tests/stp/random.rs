@@ -166,10 +166,11 @@ fn a_switch_without_its_agent_joins_everything_and_never_loops() {
         network.kill(number);
         network.run(SETTLE);
         assert_spans(&network, seed);
+        assert!(network.loops.is_empty(), "seed {seed}");
         network.start(number);
         network.run(SETTLE);
         assert_best_tree(&network, seed);
-        assert!(network.loops.is_empty(), "seed {seed}");
+        assert!(network.loops.iter().all(|found| found.after_crossing), "seed {seed}");
     }
 }
 

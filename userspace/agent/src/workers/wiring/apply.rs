@@ -176,6 +176,7 @@ impl Wiring {
             attachment: old
                 .filter(same_exit)
                 .map_or(self.attachments_made, |it| it.interface.attachment),
+            speed: self.settings.ethtool.speed(link.index).unwrap_or_default(),
             xdp: plan.xdp,
             xdp_out: plan.xdp_out,
             xdp_frags: plan.xdp_frags,

@@ -1,0 +1,7 @@
+//! Loops and storms: one switch with scripted neighbours, and rings with other makes of switch.
+
+mod ports;
+mod rings;
+mod storms;
+
+const NOBODY: [usize; 0] = [];
