@@ -1,5 +1,12 @@
 //! Real protocols, with the offloads and frame sizes that hosts use.
 
+use std::{iter, mem::MaybeUninit, net::UdpSocket};
+
+use nix::{
+    libc,
+    sys::socket::{TimestampingFlag, setsockopt, sockopt::Timestamping},
+};
+use socket2::SockRef;
 use xorfib_layout::Mac;
 use xorfib_net::Ethtool;
 use xorfib_testbed::{Frame, Namespace, host_mac};
@@ -84,5 +91,25 @@ fn jumbo_frames_follow_the_mtu_up_and_down() {
         eventually(true, || {
             switch.send(1, frame) == NOBODY && counter(switch, "p2", "too_big") > 0
         });
+    });
+}
+
+/// With two, PTP never synchronises.
+#[test]
+fn a_flooded_frame_gives_its_sender_one_timestamp() {
+    on_switch_and_bridge(3, |lan| {
+        give_addresses(lan, &[1]);
+        let socket = lan.bed.host(1).namespace.run(|| UdpSocket::bind("192.0.2.1:0")).unwrap();
+        let in_software = TimestampingFlag::SOF_TIMESTAMPING_TX_SOFTWARE
+            | TimestampingFlag::SOF_TIMESTAMPING_SOFTWARE;
+        setsockopt(&socket, Timestamping, &in_software).unwrap();
+        let stack = Listener::open(&lan.bed.host(3).namespace, 0x0800);
+        eventually([2, 3], || lan.reach(1, Mac::BROADCAST));
+        socket.send_to(b"sync", "224.0.1.129:319").unwrap();
+        // The last port's copy is the last to be sent.
+        eventually(true, || stack.take().iter().any(|(_, frame)| frame.ends_with(b"sync")));
+        let (socket, mut buffer) = (SockRef::from(&socket), [MaybeUninit::uninit(); 128]);
+        let flags = libc::MSG_ERRQUEUE | libc::MSG_DONTWAIT;
+        assert_eq!(iter::from_fn(|| socket.recv_with_flags(&mut buffer, flags).ok()).count(), 1);
     });
 }

@@ -10,8 +10,9 @@ use anyhow::{Context, Result};
 use rustix::net::sockopt;
 use xorfib_datapath::{Occupants, shim};
 use xorfib_net::{Chain, Ethtool, Link, Netlink, Nftables, Tunnel, Upper, XdpFeatures};
+use xorfib_protocol::Hook;
 
-const STRIPS_TAGS: &str = "rx-vlan-hw-parse";
+const STRIP_TAGS: [&str; 2] = ["rx-vlan-hw-parse", "rx-vlan-stag-hw-parse"];
 /// The kernel's own, for namespaces that do not show the setting.
 const DEFAULT_BACKLOG: usize = 1000;
 /// The families and numbers of the nftables hooks on a link.
@@ -122,8 +123,8 @@ impl Observer {
         };
         if link.is_physical() {
             let offloads = self.ethtool.features(index).context("cannot read its offloads")?;
-            facts.always_strips_tags =
-                offloads.get(STRIPS_TAGS).is_some_and(|it| it.active && !it.changeable);
+            let mut stripping = STRIP_TAGS.iter().filter_map(|&name| offloads.get(name));
+            facts.always_strips_tags = stripping.any(|it| it.active && !it.changeable);
             facts.cpus = cpus().unwrap_or(u32::MAX);
             facts.driver = link.device.as_ref().and_then(|(bus, device)| driver(bus, device));
             facts.queues = self.ethtool.transmit_queues(index).unwrap_or(None);
@@ -132,8 +133,8 @@ impl Observer {
         Ok(facts)
     }
 
-    /// `link` may be old. `xdp` says whether XDP matters to it.
-    pub fn glance(&mut self, link: &Link, xdp: bool) -> io::Result<Glance> {
+    /// `link` may be old.
+    pub fn glance(&mut self, link: &Link, hook: Hook) -> io::Result<Glance> {
         let mut glance = Glance {
             programs: Occupants::tcx_links(link.index)?,
             tunnel_mtu: link.tunnel.and_then(|tunnel| self.tunnel_mtu(tunnel)),
@@ -143,6 +144,7 @@ impl Observer {
             has_notrack: self.has_notrack(link),
             ..Glance::default()
         };
+        let xdp = hook == Hook::Xdp || hook == Hook::Auto && link.is_physical();
         if xdp {
             glance.xdp = self.ethtool.xdp_features(link.index)?;
         }

@@ -85,9 +85,12 @@ impl Socket {
     /// Whether the kernel applies a dump's filter. The rest of the dump goes with the socket.
     pub fn filters(mut self, request: impl Request) -> io::Result<bool> {
         self.send(NLM_F_DUMP, request)?;
-        Ok(self.receive()?.next().is_none_or(|first| {
-            first.message_type() == NLMSG_DONE || first.flags() & NLM_F_DUMP_FILTERED != 0
-        }))
+        // A larger buffer would have the kernel fill the next datagram to its size.
+        let mut header = Vec::with_capacity(size_of::<libc::nlmsghdr>());
+        self.raw.recv(&mut header, 0)?;
+        header.resize(size_of::<libc::nlmsghdr>(), 0);
+        let first = NetlinkBuffer::new(&header);
+        Ok(first.message_type() == NLMSG_DONE || first.flags() & NLM_F_DUMP_FILTERED != 0)
     }
 
     /// The messages of the next datagram, however large.

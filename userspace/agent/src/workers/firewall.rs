@@ -5,6 +5,7 @@ use std::{fs, io};
 
 use anyhow::{Context, Result};
 use libc::{NFPROTO_ARP, NFPROTO_BRIDGE, NFPROTO_INET, NFPROTO_IPV4, NFPROTO_IPV6, NFPROTO_NETDEV};
+use xorfib_datapath::shim;
 use xorfib_net::{Bridge, Chain, Ebtables, Link, Nftables, Xtables};
 
 /// Bridge netfilter's families, in the order of [`Bridge::calls_netfilter`].
@@ -69,6 +70,8 @@ impl Firewall {
 /// Whether the chain gets the ports' frames with no help from bridge netfilter.
 fn sees_directly(chain: &Chain, ports: &[&Link]) -> bool {
     match (chain.family, chain.hook) {
+        // A switch's table for one of its own ports concerns no other bridge.
+        (NFPROTO_BRIDGE, _) if chain.name.starts_with(shim::PREFIX) => false,
         (NFPROTO_BRIDGE, hook) => IN_TRANSIT.contains(&hook),
         (NFPROTO_NETDEV, NETDEV_INGRESS | NETDEV_EGRESS) | (NFPROTO_INET, INET_INGRESS) => {
             let mut names = ports.iter().flat_map(|port| port.altnames.iter().chain([&port.name]));

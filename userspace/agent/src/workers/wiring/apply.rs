@@ -30,12 +30,15 @@ impl Wiring {
     pub fn attach(&mut self, programs: &Programs, link: &Link, hook: Hook) -> Result<Interface> {
         let (before, is_new) = (self.hooks.in_use(link), !self.ports.contains_key(&link.index));
         self.stale.remove(&link.index);
+        // Before the facts, so that no change falls between the two.
+        let seen = is_new.then(|| self.observer.glance(link, hook).ok()).flatten();
         let observed = self.observe(link, hook, before);
         let tried = observed.is_ok();
         let outcome = observed.and_then(|observed| self.apply(programs, observed, before, is_new));
         match outcome {
             Err(_) if !is_new => self.release(link.index, true),
             Err(_) if tried => self.go_back(link.index, before),
+            Ok(_) if is_new => _ = self.ports.entry(link.index).and_modify(|port| port.seen = seen),
             _ => {}
         }
         outcome

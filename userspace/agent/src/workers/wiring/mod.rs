@@ -111,8 +111,7 @@ impl Wiring {
         }
         self.observer.read_firewall();
         for (&index, Port { interface, hook, seen, .. }) in &mut self.ports {
-            let xdp = *hook == Hook::Xdp || *hook == Hook::Auto && interface.link.is_physical();
-            let glance = self.observer.glance(&interface.link, xdp).ok();
+            let glance = self.observer.glance(&interface.link, *hook).ok();
             if glance.is_none() || glance != *seen {
                 self.stale.insert(index);
             }

@@ -1,6 +1,8 @@
 //! Keeping each of the switch's own ports attached to its interface, as those change, go and come
 //! back. It asks the kernel only about the interfaces that ports have or want.
 
+mod waiting;
+
 use std::{
     collections::{BTreeMap, HashMap, VecDeque},
     net::IpAddr,
@@ -29,10 +31,8 @@ use super::{
     wiring::Wiring,
 };
 use crate::settings::{Settings, refuse_loop};
+use waiting::Refused;
 
-/// An interface that the kernel has refused is left alone for this long unless it changes, as the
-/// attempt itself causes link events.
-const RETRY: Duration = Duration::from_secs(1);
 /// How often it looks for changes of which no event tells, and how soon after a port's event.
 const POLL: Duration = Duration::from_millis(250);
 const POLL_AFTER_EVENT: Duration = Duration::from_millis(20);
@@ -66,13 +66,6 @@ struct Slot {
     wanted: Wanted,
     interface: Option<Interface>,
     refused: Option<Refused>,
-}
-
-struct Refused {
-    link: Link,
-    reason: String,
-    /// When the kernel refused it. With `None` the plan did, which costs nothing to ask again.
-    attempted: Option<Instant>,
 }
 
 impl OwnWorker {
@@ -161,6 +154,10 @@ impl OwnWorker {
                 continue;
             };
             let (name, old) = (link.name.clone(), self.interface(id).cloned());
+            // So will one if it has been renamed, or is another with the same index.
+            if old.as_ref().is_none_or(|old| old.link.name != name) {
+                continue;
+            }
             match self.attach(id, link) {
                 Ok(new) if old.is_some_and(|old| is_same(old, &new)) => {}
                 Ok(_) => self.report(id, None),
@@ -291,42 +288,6 @@ impl OwnWorker {
         self.lost.push_back(ifindex);
     }
 
-    /// Gives an interface to the port that is waiting for one of its name.
-    fn offer(&mut self, link: &Link) {
-        let waiting = self.ports.iter().find(|(_, slot)| {
-            let lately_refused = |old: &Refused| {
-                is_alike(&old.link, link) && old.attempted.is_some_and(|at| at.elapsed() < RETRY)
-            };
-            slot.interface.is_none()
-                && !slot.wanted.transient
-                && slot.wanted.names.iter().any(|name| link.is_called(name))
-                && !slot.refused.as_ref().is_some_and(lately_refused)
-        });
-        let Some((&id, slot)) = waiting else { return self.patterns.offer(link) };
-        let known = slot.refused.as_ref().map(|old| old.reason.clone());
-        if known.is_some() {
-            self.wiring.suspect_uppers();
-        }
-        // The event may be old.
-        let Ok(Some(current)) = self.wiring.netlink.link(link.index) else { return };
-        if current.name == link.name {
-            self.rejoin(id, current, known);
-        }
-    }
-
-    /// `known` is the reason for which it was last refused.
-    fn rejoin(&mut self, id: PortId, link: Link, known: Option<String>) {
-        let name = link.name.clone();
-        match self.join(id, link).map_err(|error| format!("{error:#}")) {
-            Ok(_) => self.report(id, None),
-            Err(reason) if known.as_ref() == Some(&reason) => {}
-            Err(reason) => {
-                warn!(port = name, "it cannot rejoin: {reason}");
-                self.report(id, Some(reason));
-            }
-        }
-    }
-
     fn detach_lost(&mut self, most: usize) {
         self.lost
             .drain(..self.lost.len().min(most))
@@ -339,25 +300,7 @@ impl OwnWorker {
         if let Err(error) = self.wiring.look_around() {
             warn!("{error:#}");
         }
-        let refused =
-            self.ports.iter().filter(|(_, slot)| slot.refused.is_some() && !slot.wanted.transient);
-        for id in refused.map(|(&id, _)| id).collect::<Vec<_>>() {
-            let link = self.find(id);
-            let Some(Slot { refused, .. }) = self.ports.get_mut(&id) else { continue };
-            match (link, &refused) {
-                (Some(link), Some(old))
-                    if old.attempted.is_none() || !is_alike(&old.link, &link) =>
-                {
-                    let known = old.reason.clone();
-                    self.rejoin(id, link, Some(known));
-                }
-                (Some(_), _) => {}
-                (None, _) => {
-                    *refused = None;
-                    self.report(id, None);
-                }
-            }
-        }
+        self.retry_refused();
         self.allowance.spend_since(start);
         self.polled = Instant::now();
     }
@@ -417,11 +360,6 @@ impl Worker for OwnWorker {
     fn stop(&mut self) {
         self.detach_lost(usize::MAX);
     }
-}
-
-/// Whether it is the same interface, and unchanged in all that makes a hook refuse one.
-fn is_alike(one: &Link, other: &Link) -> bool {
-    (one.index, one.mtu, one.xdp_program) == (other.index, other.mtu, other.xdp_program)
 }
 
 /// Whether nothing but its counters has changed.
