@@ -16,7 +16,16 @@ need_packages() {
     done
     if [ ${#missing[@]} -gt 0 ]; then
         as_root apt-get update -qq
-        as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qqy --no-install-recommends "${missing[@]}" >&2
+        # The tests run the packages' daemons in namespaces, so their services must not start.
+        local policy=/usr/sbin/policy-rc.d
+        (
+            if [ ! -e $policy ]; then
+                trap 'as_root rm -f $policy' EXIT
+                printf '#!/bin/sh\nexit 101\n' | as_root tee $policy >/dev/null
+                as_root chmod 755 $policy
+            fi
+            as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qqy --no-install-recommends "${missing[@]}" >&2
+        )
     fi
 }
 
