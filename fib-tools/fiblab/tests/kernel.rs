@@ -1,8 +1,14 @@
 //! The kernel benchmarks run, and report what scripts expect. Their figures are not judged here.
 
-use std::{process::Command, thread};
+use std::{
+    fs::{self, Permissions},
+    os::unix::fs::{PermissionsExt, symlink},
+    process::Command,
+    thread,
+};
 
 use serde_json::Value;
+use xorfib_testbed::{BIN_DIR_VARIABLE, program};
 use xorfib_tests::{can_run, run};
 
 fn rows(words: &str) -> Vec<Value> {
@@ -50,6 +56,28 @@ fn loop_delivers_in_every_case_through_every_peer() {
     if thread::available_parallelism().unwrap().get() > 1 {
         assert!(row("two-cpus", "bridge")["to_uniform"].is_object());
     }
+}
+
+#[test]
+fn loop_fails_if_one_entry_leads_to_the_wrong_port() {
+    if !can_run() {
+        return;
+    }
+    let (folder, fibctl) = (tempfile::tempdir().unwrap(), program("fibctl").unwrap());
+    symlink(program("fibd").unwrap(), folder.path().join("fibd")).unwrap();
+    let script = format!(
+        "#!/bin/sh\n[ \"$3\" != import ] || sed -i 6s/p2/p4/ \"$4\"\nexec '{}' \"$@\"\n",
+        fibctl.display()
+    );
+    fs::write(folder.path().join("fibctl"), script).unwrap();
+    fs::set_permissions(folder.path().join("fibctl"), Permissions::from_mode(0o755)).unwrap();
+    let output = Command::new(env!("CARGO_BIN_EXE_fiblab"))
+        .args("loop --entries 8 --cases uniform --peers xorfib --rounds 1".split(' '))
+        .env(BIN_DIR_VARIABLE, folder.path())
+        .output()
+        .unwrap();
+    let error = String::from_utf8_lossy(&output.stderr);
+    assert!(!output.status.success() && error.contains("reached the wrong host"), "{error}");
 }
 
 #[test]

@@ -50,7 +50,8 @@ pub fn entries() -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(2..=MAX_KEYS as u64)
 }
 
-/// The times include the generator's, which is `empty_ns`. The speed-ups are net of it.
+/// The times include the generator's, which is `empty_ns`. The speed-ups are net of it: each is the
+/// quotient of two median times, with the quartiles of the rounds' own quotients.
 #[derive(Serialize)]
 struct Row {
     entries: usize,
@@ -117,14 +118,18 @@ fn measure(entries: usize, rounds: usize, exit: u32) -> Result<Row> {
     let net =
         |subject: usize| -> Samples { times[subject].with(&times[0], |time, empty| time - empty) };
     let median = |subject: usize| times[subject].spread().median;
+    let speedup = |subject| Spread {
+        median: (median(3) - median(0)) / (median(subject) - median(0)),
+        ..net(3).over(&net(subject))
+    };
     Ok(Row {
         entries,
         empty_ns: median(0),
         xorfib_ns: median(1),
         xorfib_16_bit_ns: median(2),
         bpf_hash_ns: median(3),
-        speedup: net(3).over(&net(1)),
-        speedup_16_bit: net(3).over(&net(2)),
+        speedup: speedup(1),
+        speedup_16_bit: speedup(2),
         xorfib_bytes: wide.bytes()?,
         xorfib_16_bit_bytes: narrow.bytes()?,
         bpf_hash_bytes: map_bytes(hash_map.map().fd())?,

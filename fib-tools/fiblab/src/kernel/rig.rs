@@ -57,6 +57,7 @@ pub struct Rig {
     pub loading: Duration,
     agent: Option<Agent>,
     pub bed: Bed,
+    /// On a real disk, as the bed's own files are in memory.
     _store: TempDir,
 }
 
@@ -66,7 +67,7 @@ impl Rig {
         let for_xdp = subject.peer() == Subject::BridgeForXdp;
         let bed =
             Bed::with_hosts(HOSTS, if for_xdp { Offloads::ForXdp } else { Offloads::Default })?;
-        let store = store_on_disk()?;
+        let store = tempfile::Builder::new().prefix("fiblab").tempdir_in("/var/tmp")?;
         let start = |options: String| {
             let store = ["--state-dir".as_ref(), store.path().as_os_str()];
             Agent::start(&bed, options.split(' ').map(OsStr::new).chain(store))
@@ -125,11 +126,6 @@ impl Rig {
 fn write_entries(path: &Path, entries: usize, before: &str, after: &str) -> Result<()> {
     let line = |index| format!("{before}{} dev p{} {after}\n", bench::key(index), 1 + index % 2);
     Ok(fs::write(path, (0..entries as u32).map(line).collect::<String>())?)
-}
-
-/// A folder for an agent's store on a real disk, as a bed's own files are in memory.
-pub fn store_on_disk() -> Result<TempDir> {
-    Ok(tempfile::Builder::new().prefix("fiblab").tempdir_in("/var/tmp")?)
 }
 
 /// A number from `fibctl status`.

@@ -15,15 +15,14 @@ use aya::{
     maps::{Array, MapData},
     programs::{TestRun, TestRunOptions},
 };
-use nix::{
-    sched::{CpuSet, sched_getaffinity, sched_setaffinity},
-    unistd::Pid,
-};
 use xorfib_abi::bench::{self, ETHER_TYPE, FRAMES, HOSTS, Orders, Word};
 use xorfib_datapath::monotonic_ns;
 use xorfib_testbed::{Bed, Host, wait_for};
 
-use super::cases::{Case, Wiring};
+use super::{
+    cases::{Case, Wiring},
+    cpus,
+};
 use crate::kernel::programs::Programs;
 
 /// More than a frame makes in the longest run.
@@ -32,12 +31,6 @@ const HOPS: u32 = 1 << 24;
 const GRACE: Duration = Duration::from_millis(500);
 /// Where `struct __sk_buff` has its `ifindex`.
 const IFINDEX_OFFSET: usize = 40;
-
-/// The CPUs that this process may use.
-pub fn cpus() -> Result<Vec<usize>> {
-    let allowed = sched_getaffinity(Pid::from_raw(0))?;
-    Ok((0..CpuSet::count()).filter(|&cpu| allowed.is_set(cpu) == Ok(true)).collect())
-}
 
 struct Reflector {
     host: Host,
@@ -121,11 +114,11 @@ impl Hosts {
         self.set(Word::Deadline, |_| deadline)?;
         self.set(Word::Orders, |it| if case == Case::Zipf { it.zipf() } else { it }.running().0)?;
         let shares = self.all.chunks(if case == Case::TwoCpus { 2 } else { self.all.len() });
-        let (cpus, barrier) = (cpus()?, &Barrier::new(shares.len()));
-        ensure!(cpus.len() >= shares.len(), "there are too few CPUs");
+        let barrier = &Barrier::new(shares.len());
+        ensure!(cpus::ALLOWED.len() >= shares.len(), "there are too few CPUs");
         let rate = thread::scope(|scope| {
             let start = |(hosts, cpu)| scope.spawn(move || time_lanes(hosts, cpu, barrier, time));
-            let threads: Vec<_> = shares.zip(cpus).map(start).collect();
+            let threads: Vec<_> = shares.zip(cpus::ALLOWED.iter().copied()).map(start).collect();
             let rates = threads.into_iter().map(|thread| thread.join());
             rates.map(|rate| rate.map_err(|_| anyhow!("a lane failed"))?).sum::<Result<f64>>()
         });
@@ -158,7 +151,7 @@ impl Hosts {
 
 /// Starts the lanes of these hosts on `cpu`, and gives their frames a second.
 fn time_lanes(hosts: &[Reflector], cpu: usize, barrier: &Barrier, time: Duration) -> Result<f64> {
-    let pinned = pin(cpu);
+    let pinned = cpus::pin(cpu);
     barrier.wait();
     pinned?;
     let socket = hosts[0].host.namespace.run(|| UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)))?;
@@ -175,10 +168,4 @@ fn time_lanes(hosts: &[Reflector], cpu: usize, barrier: &Barrier, time: Duration
     };
     let ((before, start), (after, end)) = (count_after(time / 2)?, count_after(time)?);
     Ok((after - before) as f64 / (end - start).as_secs_f64())
-}
-
-fn pin(cpu: usize) -> nix::Result<()> {
-    let mut only = CpuSet::new();
-    only.set(cpu)?;
-    sched_setaffinity(Pid::from_raw(0), &only)
 }

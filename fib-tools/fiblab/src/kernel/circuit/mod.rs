@@ -4,6 +4,7 @@
 //! system call, and under XDP none becomes an skb: as between two NICs.
 
 mod cases;
+mod cpus;
 mod hosts;
 mod openvswitch;
 mod peers;
@@ -53,7 +54,7 @@ fn entries() -> RangedU64ValueParser<u32> {
 
 pub fn run(options: &Options, json: bool) -> Result<()> {
     let mut cases = chosen(&options.cases);
-    if hosts::cpus()?.len() < 2 && cases.contains(&Case::TwoCpus) {
+    if cpus::ALLOWED.len() < 2 && cases.contains(&Case::TwoCpus) {
         output::warn("two-cpus is left out: this process may use only one");
         cases.retain(|&case| case != Case::TwoCpus);
     }
@@ -91,14 +92,12 @@ fn measure(options: &Options, cases: &[Case], entries: u32) -> Result<Vec<Row>> 
                 circuits.extend(new);
                 subjects.push((place, Measured::new(case, peer)));
             }
-            Err(error) => {
-                let Some(why) = error.downcast_ref::<Unavailable>() else {
-                    return Err(error.context(format!("cannot set up {}", name(peer))));
-                };
+            Err(error) if error.is::<Unavailable>() => {
                 let (peer, case) = (name(peer), name(case));
-                let words = format!("{peer} is left out of {case} at {entries} entries: {why}");
+                let words = format!("{peer} is left out of {case} at {entries} entries: {error:#}");
                 progress.suspend(|| output::warn(words));
             }
+            Err(error) => return Err(error.context(format!("cannot set up {}", name(peer)))),
         }
     }
     ensure!(!subjects.is_empty(), "none of these peers can run in these cases");
@@ -156,7 +155,7 @@ impl Circuit {
         let rate = if let Some(vswitch) = self.switch.downcast_mut::<Vswitch>() {
             vswitch.while_awake(circulate, time)?
         } else if case == Case::Updates {
-            let (rate, updates) = self.churn.during(&self.bed, || circulate(time))?;
+            let (rate, updates) = cpus::aside(|| self.churn.during(&self.bed, || circulate(time)))?;
             measured.updates.0.push(updates);
             rate
         } else {

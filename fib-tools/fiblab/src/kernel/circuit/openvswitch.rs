@@ -11,7 +11,7 @@ use xorfib_testbed::{OpenVswitch, Signal, port_name};
 
 use super::{
     cases::{VID, Wiring},
-    hosts::cpus,
+    cpus,
     peers::{Setup, Unavailable},
 };
 
@@ -34,7 +34,7 @@ impl Vswitch {
             error.context(Unavailable("it is not installed, or has no AF_XDP ports"))
         };
         // Its thread does all the work, the hosts' too, and not on the CPU of the one that times it.
-        let cpu = cpus()?.last().copied().unwrap_or_default();
+        let cpu = cpus::spare();
         let mut settings = format!(
             "set bridge br0 fail_mode=secure -- set Open_vSwitch . other_config:max-idle=3600000 \
              other_config:pmd-cpu-mask={:x}{}",

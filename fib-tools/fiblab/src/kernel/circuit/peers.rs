@@ -1,6 +1,6 @@
 //! Setting up each kind of switch on a bed, with the same static entries.
 
-use std::{any::Any, ffi::OsStr, fmt, fs};
+use std::{any::Any, fmt, fs};
 
 use anyhow::Result;
 use aya::maps::{Array, DevMap, MapData};
@@ -14,11 +14,7 @@ use xorfib_net::{Ethtool, FdbKind};
 use xorfib_testbed::{Agent, Bed, host_mac, port_name};
 
 use super::cases::{VID, Wiring};
-use crate::kernel::{
-    learning::Churn,
-    programs::Programs,
-    rig::{store_on_disk, succeed},
-};
+use crate::kernel::{learning::Churn, programs::Programs, rig::succeed};
 
 /// The hosts between which addresses move in [`Wiring::Movers`].
 pub const MOVERS: [usize; 2] = [5, 6];
@@ -65,15 +61,14 @@ impl Setup<'_> {
     }
 
     pub fn xorfib(&self, bits: u32) -> Result<Parts> {
-        let (bed, store) = (self.bed, store_on_disk()?);
+        let bed = self.bed;
         let (room, vlans, vlan) = match self.wiring {
             Wiring::Movers => (Churn::ADDRESSES as u32 + 1, "", String::new()),
             Wiring::Vlan => (0, " --vlan-aware", format!(" vlan {VID}")),
             _ => (0, "", String::new()),
         };
         let options = format!("--cell-bits {bits} --capacity {}{vlans}", self.entries + room);
-        let folder = ["--state-dir".as_ref(), store.path().as_os_str()];
-        let agent = Agent::start(bed, options.split(' ').map(OsStr::new).chain(folder))?;
+        let agent = Agent::start(bed, options.split(' '))?;
         let fibctl = |words: String| succeed(bed.fibctl()?.args(words.split(' ')));
         for host in bed.hosts() {
             let hook = if self.wiring.is_nic(host) { "xdp" } else { "tc" };
@@ -88,7 +83,7 @@ impl Setup<'_> {
         fs::write(&file, self.entries().map(line).collect::<String>())?;
         succeed(bed.fibctl()?.arg("import").arg(&file))?;
         fs::remove_file(file)?;
-        Ok(Box::new((agent, store)))
+        Ok(Box::new(agent))
     }
 
     pub fn hash_map(&self) -> Result<Parts> {

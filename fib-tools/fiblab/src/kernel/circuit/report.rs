@@ -9,7 +9,7 @@ use crate::{
 };
 
 pub const LEGEND: &str = "\
-Ratios are medians over the rounds, with their quartiles. A frame's time includes its host's.
+A ratio is taken within each round; its median and quartiles are shown. A frame's time includes its host's.
 The method flatters XDP: the bridge's frames become skbs, and its hosts must turn them back.
 ";
 
