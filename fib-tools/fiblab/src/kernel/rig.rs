@@ -108,12 +108,23 @@ impl Rig {
         Ok(fs::read_to_string(format!("/proc/{id}/{name}"))?)
     }
 
-    pub fn resident_megabytes(&self) -> Result<f64> {
-        let status = self.process_file("status")?;
-        let field = status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.strip_suffix("kB"));
-        Ok(field.context("the kernel does not tell the agent's size")?.trim().parse::<f64>()?
-            * 1024.0
-            / 1e6)
+    /// What the agent has resident; that and all its maps; and the most that it has had resident.
+    pub fn megabytes(&self) -> Result<[(f64, &'static str); 3]> {
+        let size = |text: &str, field: &str| {
+            let number = text.lines().find_map(|it| it.strip_prefix(field)?.strip_suffix("kB"));
+            let number = number.context("the kernel does not tell the agent's size")?;
+            anyhow::Ok(number.trim().parse::<f64>()? * 1024.0 / 1e6)
+        };
+        let (own, mappings) = (self.process_file("status")?, self.process_file("smaps")?);
+        // The arrays that it has mapped are among both its resident pages and its maps.
+        let mapped = mappings.split("anon_inode:bpf-map").skip(1).map(|it| size(it, "Rss:"));
+        let unmapped = status(&self.bed, "map_bytes")? / 1e6 - mapped.sum::<Result<f64>>()?;
+        let resident = size(&own, "VmRSS:")?;
+        Ok([
+            (resident, "MB resident"),
+            (resident + unmapped, "MB with all maps"),
+            (size(&own, "VmHWM:")?, "MB resident at the peak"),
+        ])
     }
 
     /// The time that the agent's main thread has run for. Its others sleep while it is idle.

@@ -45,7 +45,7 @@ enum Measure {
     Frames,
     /// Loading the entries, against bridge -batch
     Import,
-    /// The agent's resident memory, and its processor time with no traffic
+    /// The agent's memory, with its maps and at its peak, and its processor time with no traffic
     Agent,
     /// Frames while 50,000 addresses move each second, against none moving
     Updates,
@@ -196,7 +196,9 @@ impl Run<'_> {
         let before = times()?;
         thread::sleep(idle);
         for ((rig, after), before) in rigs.iter().zip(times()?).zip(before) {
-            self.add(Measure::Agent, rig, rig.resident_megabytes()?, "MB resident", None)?;
+            for (size, unit) in rig.megabytes()? {
+                self.add(Measure::Agent, rig, size, unit, None)?;
+            }
             self.add(
                 Measure::Agent,
                 rig,
@@ -238,7 +240,9 @@ impl Run<'_> {
             thread::sleep(time * 5);
             self.entries = status(&rig.bed, "entries")? as usize;
             self.add(Measure::Learning, &rig, rate, "k addresses/s", None)?;
-            self.add(Measure::Learning, &rig, rig.resident_megabytes()?, "MB resident", None)?;
+            for (size, unit) in rig.megabytes()? {
+                self.add(Measure::Learning, &rig, size, unit, None)?;
+            }
             drop(rig);
             // The kernel takes namespaces and their entries apart in the background.
             thread::sleep(time * 10);
