@@ -147,6 +147,18 @@ fn a_pattern_leaves_the_host_interface_and_a_bridges_ports_alone() {
 }
 
 #[test]
+fn a_match_that_cannot_be_a_port_is_named_until_it_can() {
+    let Some(switch) = Switch::stopped(Hook::Tc, 1) else { return };
+    switch.start("--port p?");
+    switch.ip("link add link p1 name upper type macvlan");
+    let warnings = || switch.json("status")["warnings"].to_string();
+    eventually(true, || warnings().contains("p1 matches a pattern"));
+    assert!(warnings().contains("upper") && ports(&switch).is_empty());
+    switch.ip("link del upper");
+    eventually(["p1"], || ports(&switch));
+}
+
+#[test]
 fn an_interface_that_finds_no_room_is_named_and_gets_the_next_number() {
     let Some(switch) = Switch::stopped(Hook::Tc, 0) else { return };
     let limit = xorfib_layout::PortId::limit(8);

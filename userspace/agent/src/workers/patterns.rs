@@ -36,7 +36,7 @@ impl Patterns {
 
     /// Takes in the state of an interface that is no port.
     pub fn offer(&mut self, link: &Link) {
-        let is_fit = link.unfit_as_port().is_none()
+        let is_fit = (link.unfit_as_port().is_none() || shim::is_behind(link))
             && !shim::is_shim(link)
             && !self.host_interface.as_ref().is_some_and(|host| link.is_called(host));
         match self.patterns.iter().find(|(pattern, _)| is_fit && pattern.matches(&link.name)) {

@@ -158,13 +158,14 @@ impl OwnWorker {
             if old.as_ref().is_none_or(|old| old.link.name != name) {
                 continue;
             }
-            match self.attach(id, link) {
+            match self.attach(id, link.clone()) {
                 Ok(new) if old.is_some_and(|old| is_same(old, &new)) => {}
                 Ok(_) => self.report(id, None),
                 Err(error) => {
                     warn!(port = name, "the port has lost its interface: {error:#}");
                     self.patterns.forget(ifindex);
                     self.report(id, Some(format!("{error:#}")));
+                    self.patterns.offer(&link);
                 }
             }
         }
@@ -203,11 +204,6 @@ impl OwnWorker {
             bail!("{}: no such interface", name.escape_debug());
         };
         refuse_loop(self.host_name.as_deref(), |host| link.is_called(host))?;
-        if self.allowance.wait(BURST).is_zero() {
-            let start = cpu_time();
-            self.wiring.find_uppers()?;
-            self.allowance.spend_since(start);
-        }
         let addresses = self.wiring.netlink.addresses(link.index).unwrap_or_default();
         Ok((Box::new(link), addresses))
     }
@@ -219,9 +215,25 @@ impl OwnWorker {
             self.lost.push_back(link.index);
         }
         self.detach_lost(usize::MAX);
+        let transient = wanted.as_ref().is_some_and(|wanted| wanted.transient);
         wanted.into_iter().for_each(|wanted| self.want(id, wanted));
-        let refusal = self.find(id).and_then(|link| self.join(id, link).err());
+        let refusal = self.find(id).and_then(|link| {
+            // A container that is starting does not wait for a search of every namespace. One
+            // follows each new port in any case.
+            let is_starting = transient && link.foreign_parent.is_some() && !link.carrier;
+            let searched = if is_starting { Ok(()) } else { self.find_uppers() };
+            searched.and_then(|()| self.join(id, link)).err()
+        });
         self.report(id, refusal.map(|error| format!("{error:#}")));
+    }
+
+    fn find_uppers(&mut self) -> Result<()> {
+        if self.allowance.wait(BURST).is_zero() {
+            let start = cpu_time();
+            self.wiring.find_uppers()?;
+            self.allowance.spend_since(start);
+        }
+        Ok(())
     }
 
     /// An interface that has a name which the port wants.
