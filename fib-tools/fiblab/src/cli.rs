@@ -45,4 +45,7 @@ pub enum Command {
     /// Send frames through veths and a real fibd, beside the Linux bridge
     #[command(after_help = "Example:\n  sudo fiblab switch --entries 1000 --only frames,tcp")]
     Switch(kernel::switch::Options),
+    /// Time xorfib-cni's ADD and DEL, beside those of the reference bridge plugin
+    #[command(after_help = "Example:\n  sudo fiblab cni --containers 10,500")]
+    Cni(kernel::cni::Options),
 }

@@ -35,6 +35,7 @@ pub fn main() -> ExitCode {
         Command::Loop(args) => kernel::circuit::run(args, cli.json),
         Command::Failover(args) => kernel::failover::run(args, cli.json),
         Command::Switch(args) => kernel::switch::run(args, cli.json),
+        Command::Cni(args) => kernel::cni::run(args, cli.json),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

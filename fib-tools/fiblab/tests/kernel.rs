@@ -96,3 +96,15 @@ fn switch_takes_every_measure_in_every_mode() {
     }
     assert!(has("frames", "bridge") && has("frames", "fibd --bridge"));
 }
+
+#[test]
+fn cni_times_both_plugins() {
+    if !can_run() {
+        return;
+    }
+    let rows = rows("-j cni --containers 2 --rounds 1");
+    assert_eq!(rows.iter().map(|row| &row["command"]).collect::<Vec<_>>(), ["ADD", "DEL"]);
+    for field in ["bridge_ns", "xorfib_ns"] {
+        assert!(rows[0][field].as_f64().unwrap() > 0.0);
+    }
+}

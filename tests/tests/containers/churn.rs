@@ -57,7 +57,7 @@ fn nothing_leaks_while_the_agent_is_killed() {
             while !is_due() && !workers.iter().all(|worker| worker.is_finished()) {
                 thread::sleep(Duration::from_millis(5));
             }
-            runtime.stop(Signal::SIGKILL);
+            runtime.stop(if kill % 4 == 1 { Signal::SIGTERM } else { Signal::SIGKILL });
             thread::sleep(Duration::from_millis(random.u64(..200)));
             runtime.start(OPTIONS);
         }

@@ -60,6 +60,14 @@ fn a_vlan_has_a_gateway_of_its_own() {
 }
 
 #[test]
+fn the_gateway_follows_the_networks_mtu() {
+    let Some(runtime) = Runtime::start(OPTIONS) else { return };
+    let (container, _) = runtime.add("a", &runtime.network(json!({"mtu": 9000})));
+    container.run("ping -c 1 -w 30 -M do -s 8972 192.0.2.1");
+    assert_eq!(runtime.bed.switch().link("xf0").unwrap().mtu, 9000);
+}
+
+#[test]
 fn a_runtime_chooses_the_address_and_the_bandwidth() {
     let Some(runtime) = Runtime::start(OPTIONS) else { return };
     let bandwidth = json!({

@@ -11,6 +11,7 @@ use crate::{
     attachment::{Attachment, variable},
     config::Network,
     gateway::Gateway,
+    ipam::Ipam,
     keys::invalid,
     masquerade::Masquerade,
     namespace::Namespace,
@@ -86,26 +87,28 @@ impl<'a> Addition<'a> {
 
     fn connect(&mut self) -> Result<Outcome> {
         let (port, inner) = self.configure_veth()?;
-        let mut assigned = self.attach_and_assign(&port, &inner)?;
         let (network, settings) = (self.network, self.settings);
-        let mut gateway = None;
-        if let Some(name) = &self.host_interface
-            && settings.is_gateway
-            && network.ipam.is_some()
-        {
-            assigned.choose_gateways()?;
-            let gateway = gateway.insert(Gateway::new(name, settings, &assigned.ips));
-            gateway.check_room(&mut self.host, settings)?;
-        }
-        if settings.is_default_gateway {
-            assigned.add_default_routes();
-        }
+        let request = NewPort {
+            name: port.name.clone(),
+            // Under XDP the container would have to give up its offloads, and the limit its queue.
+            hook: Some(Hook::Tc),
+            settings: settings.port,
+            vlans: settings.vlans.clone(),
+            mac: inner.mac.map(|mac| mac.to_u64()),
+        };
+        let attach = || network.agent.put_port(request);
+        // Attaching waits for an RCU grace period, so the rest is done meanwhile if it can be.
+        let (mut assigned, gateway) = if network.ipam.as_ref().is_some_and(Ipam::works_offline) {
+            thread::scope(|scope| {
+                let attaching = thread::Builder::new().spawn_scoped(scope, attach)?;
+                let assigned = self.assign(&inner);
+                attaching.join().map_err(|_| anyhow!("a thread panicked"))?.and(assigned)
+            })?
+        } else {
+            attach().and_then(|()| self.assign(&inner))?
+        };
         if !settings.stays_down {
             self.bring_up(&port, &inner, &assigned)?;
-        }
-        if let Some(masquerade) = &self.masquerade {
-            let addresses: Vec<_> = assigned.ips.iter().map(|ip| ip.address).collect();
-            masquerade.add(&self.attachment.label(), &addresses)?;
         }
         // Last, as it cannot be undone: by then another container may be using it.
         let router = match (gateway, &self.host_interface) {
@@ -149,42 +152,37 @@ impl<'a> Addition<'a> {
         Ok((port, inner))
     }
 
-    /// Both steps mostly wait, so they overlap where IPAM does not need the port.
-    fn attach_and_assign(&self, port: &Link, inner: &Link) -> Result<Outcome> {
-        let Network { agent, ipam, .. } = self.network;
-        let port = NewPort {
-            name: port.name.clone(),
-            // Under XDP the container would have to give up its offloads, and the limit its queue.
-            hook: Some(Hook::Tc),
-            settings: self.settings.port,
-            vlans: self.settings.vlans.clone(),
-            mac: inner.mac.map(|mac| mac.to_u64()),
-        };
-        match ipam {
-            Some(ipam) if ipam.works_offline() => thread::scope(|scope| {
-                let attaching =
-                    thread::Builder::new().spawn_scoped(scope, || agent.put_port(port))?;
-                let assigned = ipam.add();
-                attaching.join().map_err(|_| anyhow!("a thread panicked"))?.and(assigned)
-            }),
-            Some(ipam) => agent.put_port(port).and_then(|()| ipam.add()),
-            None => agent.put_port(port).map(|()| Outcome::default()),
+    /// Gets the container's addresses, and does all with them that sends no frame.
+    fn assign(&mut self, inner: &Link) -> Result<(Outcome, Option<Gateway>)> {
+        let (settings, mut gateway) = (self.settings, None);
+        let Some(ipam) = &self.network.ipam else { return Ok(Default::default()) };
+        let mut assigned = ipam.add()?;
+        if let Some(masquerade) = &self.masquerade {
+            let addresses: Vec<_> = assigned.ips.iter().map(|ip| ip.address).collect();
+            masquerade.add(&self.attachment.label(), &addresses)?;
         }
+        if let Some(name) = self.host_interface.as_ref().filter(|_| settings.is_gateway) {
+            assigned.choose_gateways()?;
+            let gateway = gateway.insert(Gateway::new(name, settings, &assigned.ips));
+            gateway.check_room(&mut self.host, settings)?;
+        }
+        if settings.is_default_gateway {
+            assigned.add_default_routes();
+        }
+        self.add_addresses(inner, &assigned)?;
+        Ok((assigned, gateway))
     }
 
-    fn bring_up(&mut self, port: &Link, inner: &Link, assigned: &Outcome) -> Result<()> {
+    fn add_addresses(&mut self, inner: &Link, assigned: &Outcome) -> Result<()> {
         let (container, name, index) = (&mut self.container, &inner.name, inner.index);
         let detects = self.settings.detects_duplicates;
-        if !assigned.ips.is_empty() {
-            // The address may have been another container's a moment ago, so neighbours are told.
-            // It works without these, where `/proc/sys` is read-only.
-            let _ = container.set(&format!("ipv4/conf/{name}/arp_notify"), "1");
-            let _ = container.set(&format!("ipv6/conf/{name}/ndisc_notify"), "1");
-            let dad = if detects { "1" } else { "0" };
-            let _ = container.set(&format!("ipv6/conf/{name}/accept_dad"), dad);
-        }
-        let has_ipv6 = assigned.ips.iter().any(|ip| ip.address.addr().is_ipv6());
-        if has_ipv6 {
+        // The address may have been another container's a moment ago, so neighbours are told.
+        // It works without these, where `/proc/sys` is read-only.
+        let _ = container.set(&format!("ipv4/conf/{name}/arp_notify"), "1");
+        let _ = container.set(&format!("ipv6/conf/{name}/ndisc_notify"), "1");
+        let dad = if detects { "1" } else { "0" };
+        let _ = container.set(&format!("ipv6/conf/{name}/accept_dad"), dad);
+        if assigned.has_ipv6() {
             container.set("ipv6/conf/lo/disable_ipv6", "0")?;
             container.set(&format!("ipv6/conf/{name}/disable_ipv6"), "0")?;
             container.set(&format!("ipv6/conf/{name}/keep_addr_on_down"), "1")?;
@@ -193,10 +191,15 @@ impl<'a> Addition<'a> {
             let added = container.netlink.add_ip(index, address, detects);
             added.with_context(|| format!("cannot give {name} the address {address}"))?;
         }
+        Ok(())
+    }
+
+    fn bring_up(&mut self, port: &Link, inner: &Link, assigned: &Outcome) -> Result<()> {
+        let (container, name, index) = (&mut self.container, &inner.name, inner.index);
         container.netlink.set_up(index, true)?;
         container.await_carrier(name)?;
         self.host.await_carrier(&port.name)?;
-        if has_ipv6 {
+        if assigned.has_ipv6() {
             container.wait_for("duplicate address detection", |container| {
                 let ips = container.netlink.ips(index)?;
                 if let Some(ip) = ips.iter().find(|ip| ip.state == IpState::Duplicate) {

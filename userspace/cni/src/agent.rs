@@ -89,6 +89,10 @@ impl Agent {
             };
             match &error {
                 Error::Gone => {}
+                Error::Refused(why) if why.starts_with("fibd is stopping") => {}
+                Error::Refused(why) if why.ends_with("try again") => {
+                    return Err(Code::TryAgain.error(why));
+                }
                 Error::Io(io)
                     if matches!(io.kind(), ErrorKind::NotFound | ErrorKind::ConnectionRefused) => {}
                 Error::Io(io) => return Err(anyhow!("cannot reach fibd on {socket}: {io}")),

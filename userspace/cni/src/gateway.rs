@@ -49,8 +49,9 @@ impl Gateway {
         }
         let (name, link) = (&self.name, host.link(&self.name)?);
         let present = addresses(host, &link)?;
-        // Like a bridge, it has the smallest MTU of its networks.
-        if let Some(mtu) = settings.mtu.filter(|&mtu| mtu < link.mtu || present.is_empty()) {
+        // A VLAN's gateway has the smallest MTU of its networks. The agent sees to the host's own.
+        let mtu = self.vlan.and(settings.mtu);
+        if let Some(mtu) = mtu.filter(|&mtu| mtu < link.mtu || present.is_empty()) {
             host.netlink.set_mtu(link.index, mtu)?;
         }
         for &old in present.iter().filter(|&&old| settings.force_address && self.replaces(old)) {

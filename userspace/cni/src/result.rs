@@ -74,6 +74,10 @@ impl Interface {
 }
 
 impl Outcome {
+    pub fn has_ipv6(&self) -> bool {
+        self.ips.iter().any(|ip| ip.address.addr().is_ipv6())
+    }
+
     /// Gives each address that has no gateway the first address of its subnet.
     pub fn choose_gateways(&mut self) -> Result<()> {
         for Ip { address, gateway, .. } in &mut self.ips {

@@ -1,6 +1,7 @@
 //! The benchmarks that run in the kernel, inside throwaway namespaces.
 
 pub mod circuit;
+pub mod cni;
 pub mod datapath;
 pub mod failover;
 mod learning;

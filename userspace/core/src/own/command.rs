@@ -39,6 +39,9 @@ pub struct Command {
     /// A chore is stored afterwards, as learning is, so it needs no room on the disk. If the agent
     /// dies first, the next one finds the same chore.
     is_chore: bool,
+    /// A container's new port is stored while it is being attached, as each takes milliseconds.
+    /// If that fails, this is why, and the port goes as any transient one with no interface does.
+    refusal: Option<Error>,
 }
 
 /// In order. A command skips those that it has no use for.
@@ -53,7 +56,9 @@ enum Stage {
     /// Finding the static entries of the port to delete.
     Selecting(Planner),
     Planned,
-    Writing,
+    Writing {
+        is_attaching: bool,
+    },
     Applying {
         done: usize,
         defer: Option<bool>,
@@ -92,7 +97,15 @@ impl Command {
     }
 
     fn at(stage: Stage, port: Option<PortPlan>) -> Self {
-        Self { stage, port, edits: Vec::new(), note: None, synced: 0, is_chore: false }
+        Self {
+            stage,
+            port,
+            edits: Vec::new(),
+            note: None,
+            synced: 0,
+            is_chore: false,
+            refusal: None,
+        }
     }
 
     fn add(state: &mut State, addition: Addition) -> Self {
@@ -135,19 +148,20 @@ impl Command {
                     )
                 });
                 self.edits = edits;
+                let is_container = matches!(addition, Addition::Container(_));
                 match self.port.insert(plan) {
                     PortPlan::Add { id, record, .. } => {
                         self.synced = interfaces.assign(state, *id, wanted(&record.identity));
-                        Stage::Attaching
+                        match is_container && state.ports.get(*id).is_none() {
+                            true => self.commit(store, true),
+                            false => Stage::Attaching,
+                        }
                     }
                     _ => Stage::Planned,
                 }
             }
             Stage::Attaching => match interfaces.held() {
-                Some(Err(reason)) => {
-                    let error = anyhow!(reason.clone().unwrap_or("the interface has gone".into()));
-                    self.undo(state, interfaces, error)
-                }
+                Some(Err(reason)) => self.undo(state, interfaces, refusal(reason)),
                 Some(Ok(interface)) => {
                     let notes: Vec<_> = self.note.iter().chain(&interface.notes).cloned().collect();
                     self.note = (!notes.is_empty()).then(|| notes.join("\n"));
@@ -160,18 +174,15 @@ impl Command {
                 Stage::Planned
             }
             Stage::Planned if self.is_chore => self.take_effect(state, store, interfaces, now),
-            Stage::Planned => {
-                let (ports, edits) =
-                    (self.port.iter().map(PortPlan::stored).collect(), mem::take(&mut self.edits));
-                store.commit(Transaction { ports, edits, ..Transaction::default() });
-                Stage::Writing
-            }
-            Stage::Writing => match store.take_committed() {
+            Stage::Planned => self.commit(store, false),
+            Stage::Writing { is_attaching } => match store.take_committed() {
                 None => return Ok(Progress::Waiting),
                 Some(Err(error)) => {
                     self.undo(state, interfaces, error.context("nothing was changed"))
                 }
                 Some(Ok(edits)) => {
+                    let held = interfaces.held().filter(|_| *is_attaching);
+                    self.refusal = held.and_then(|outcome| outcome.as_ref().err()).map(refusal);
                     self.edits = edits;
                     self.take_effect(state, store, interfaces, now)
                 }
@@ -204,7 +215,7 @@ impl Command {
                     interfaces.release(state, store, now);
                 }
                 store.applied();
-                return Ok(Progress::Done(self.note.take()));
+                return self.refusal.take().map_or(Ok(Progress::Done(self.note.take())), Err);
             }
             Stage::Undoing(error) => {
                 interfaces.release(state, store, now);
@@ -212,6 +223,13 @@ impl Command {
             }
         };
         Ok(Progress::Busy)
+    }
+
+    fn commit(&mut self, store: &mut Store, is_attaching: bool) -> Stage {
+        let (ports, edits) =
+            (self.port.iter().map(PortPlan::stored).collect(), mem::take(&mut self.edits));
+        store.commit(Transaction { ports, edits, ..Transaction::default() });
+        Stage::Writing { is_attaching }
     }
 
     /// Has the port's number want the interface that it wanted before, if any.
@@ -254,6 +272,10 @@ impl Command {
         }
         Stage::Applying { done: 0, defer: None }
     }
+}
+
+fn refusal(reason: &Option<String>) -> Error {
+    anyhow!(reason.clone().unwrap_or("the interface has gone".into()))
 }
 
 /// Makes the next few edits.
