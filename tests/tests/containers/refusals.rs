@@ -1,6 +1,7 @@
 //! An ADD that fails says why, and leaves nothing.
 
 use serde_json::json;
+use xorfib_testbed::Signal;
 use xorfib_tests::run_with_input;
 
 use crate::runtime::{Container, OPTIONS, Runtime, assert_error};
@@ -36,6 +37,23 @@ fn a_failure_at_any_step_is_undone() {
         assert!(container.host.link().is_err());
         assert!(!runtime.ip("address").contains("192.0.2.1"));
     }
+}
+
+#[test]
+fn an_interface_that_the_switch_refuses_leaves_no_port() {
+    let Some(runtime) = Runtime::start(&format!("{OPTIONS} --vlan-aware")) else { return };
+    let network = runtime.network(json!({"vlan": 10}));
+    let (first, _) = runtime.add("a", &network);
+    runtime.delete(&first, &network);
+    let ports = runtime.json("port show");
+    let gateway = ports[1]["ifname"].as_str().unwrap();
+    runtime.ip("link add br0 type bridge");
+    runtime.ip(&format!("link set {gateway} master br0"));
+    assert_error(runtime.call("ADD", Some(&Container::new("a")), &network), 999, "nomaster");
+    assert_eq!(runtime.status("ports"), 1);
+    runtime.stop(Signal::SIGKILL);
+    runtime.start(&format!("{OPTIONS} --vlan-aware"));
+    assert_eq!(runtime.status("ports"), 1);
 }
 
 #[test]
