@@ -1,4 +1,5 @@
 # Sourced by the examples. Everything that they do is in namespaces that end with them.
+# shellcheck shell=bash
 
 if [ $$ != 1 ]; then
     exec unshare --mount --net --pid --uts --fork --kill-child --mount-proc "$BASH" "$0"
@@ -6,7 +7,7 @@ fi
 trap 'exit 130' INT TERM
 PATH=$PATH:/usr/sbin:/sbin
 # The example and the programs may lie in a folder that is about to be covered.
-cd "$(dirname "$0")"
+cd "$(dirname "$0")" || exit
 mount -n -t tmpfs -o mode=755 run /run
 mkdir /run/bin /run/logs
 for program in fibd fibctl xorfib-cni; do
