@@ -78,7 +78,7 @@ pub enum Command {
     /// Print any readable table as show would; it needs no agent
     #[command(after_help = example!("convert capture.pcapng"))]
     Convert {
-        /// Switch output, CSV, JSON or a capture; - is standard input
+        /// Switch output, CSV, JSON, XML, an SNMP walk or a capture; - is standard input
         file: PathBuf,
     },
 
@@ -128,7 +128,7 @@ pub struct Entry {
 
 #[derive(Args, Debug)]
 pub struct Import {
-    /// Switch output, CSV, JSON or a capture; - is standard input
+    /// Switch output, CSV, JSON, XML, an SNMP walk or a capture; - is standard input
     pub file: PathBuf,
 
     /// The state of every entry. By default each keeps its row's, or else is static

@@ -20,8 +20,10 @@ const SLOW_ROWS: usize = 100_000;
 
 fn read(file: &Path) -> Result<MacTable> {
     let table = read_path(file)?;
+    let name = if file == "-" { "standard input".into() } else { file.to_string_lossy() };
     table.notes.iter().for_each(output::warn);
     match table.skipped.total() {
+        0 if table.rows.is_empty() => output::warn(format_args!("{name} holds no entries")),
         0 => {}
         1 => output::warn(format_args!("skipped 1 row: {}", table.skipped)),
         rows => output::warn(format_args!("skipped {rows} rows: {}", table.skipped)),

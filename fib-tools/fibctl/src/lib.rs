@@ -6,7 +6,6 @@ mod demo;
 mod doctor;
 mod entries;
 mod import;
-mod output;
 mod ports;
 mod status;
 mod words;
@@ -15,6 +14,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
+use xorfib_output as output;
 use xorfib_protocol::{Filter, Request, State, default_socket};
 
 use agent::Agent;

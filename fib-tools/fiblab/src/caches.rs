@@ -137,7 +137,7 @@ fn simulate(args: &Args) -> Result<[Row; METHODS.len()]> {
 pub fn run(args: &Args, json: bool) -> Result<()> {
     let rows = simulate(args)?;
     if json {
-        return output::print_json(&rows);
+        return output::print_pretty_json(&rows);
     }
     let headings = ["method", "summary bits", "hit rate", "queries per request"];
     let mut lines = vec![headings.map(String::from).to_vec()];

@@ -1,5 +1,7 @@
 //! Numbers and columns, written for people.
 
+pub use xorfib_output::grouped;
+
 pub fn counted(count: u64, noun: &str) -> String {
     format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
 }
@@ -11,11 +13,6 @@ pub fn figure(number: f64) -> String {
     }
     let decimals = (2.0 - (number * 1.0005).log10().floor()).clamp(0.0, 7.0) as usize;
     format!("{number:.decimals$}")
-}
-
-/// With commas between the thousands.
-pub fn grouped(number: u64) -> String {
-    indicatif::HumanCount(number).to_string()
 }
 
 pub fn duration(ns: f64) -> String {

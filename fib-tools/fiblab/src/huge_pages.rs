@@ -5,12 +5,14 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 
+use xorfib_output::ExitWhenExhausted;
+
 const HUGE_PAGE: usize = 2 << 20;
 
 struct HugePages;
 
 #[global_allocator]
-static ALLOCATOR: HugePages = HugePages;
+static ALLOCATOR: ExitWhenExhausted<HugePages> = ExitWhenExhausted("fiblab", HugePages);
 
 fn advise(start: *mut u8, size: usize) -> *mut u8 {
     let skip = start.addr().wrapping_neg() % HUGE_PAGE;

@@ -8,7 +8,6 @@ mod format;
 mod huge_pages;
 mod kernel;
 mod keys;
-mod output;
 mod plot;
 mod ranges;
 mod table;
@@ -16,6 +15,7 @@ mod table;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
+use xorfib_output as output;
 
 use cli::{Cli, Command};
 

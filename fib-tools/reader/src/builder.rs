@@ -1,8 +1,8 @@
 //! Gathers rows from any format: numbers the ports, counts the skips and settles duplicates.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
-use xorfib_layout::{Key, Mac};
+use xorfib_layout::{Key, Mac, Vlan};
 
 use crate::{Error, Format, MAX_ROWS, MacTable, Reason, Row, Skipped, State, error::quote};
 
@@ -12,8 +12,27 @@ const RECENT: usize = 1 << 12;
 
 /// A sound row's meaning.
 pub(crate) enum Verdict<'a> {
-    Keep { key: Key, port: &'a str, state: Option<State> },
+    Keep {
+        key: Key,
+        port: &'a str,
+        state: Option<State>,
+        scope: Scope,
+    },
+    /// A Linux bridge's own address on one of its ports.
+    Own {
+        port: &'a str,
+    },
     Skip(Reason),
+}
+
+/// Whose table a row is of. Linux lists its devices' own tables among its bridges'.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Scope {
+    Switch,
+    /// What a port's hardware knows. The bridge may have the address too.
+    Device,
+    /// Where a VXLAN device sends an address, which it records without the VLAN.
+    Tunnel,
 }
 
 pub(crate) fn multicast(mac: Mac) -> Option<Reason> {
@@ -30,6 +49,10 @@ pub(crate) struct Builder {
     numbers: HashMap<String, u32>,
     /// Port numbers by a cheap hash of the name, which spares most rows the keyed one.
     recent: Vec<u32>,
+    /// For each row.
+    scopes: Vec<Scope>,
+    /// Ports that are known to be a bridge's, though they may have no row.
+    bridged: HashSet<u32>,
     skipped: Skipped,
     notes: Vec<(&'static str, String)>,
     /// A line has been read as Windows-1252.
@@ -43,6 +66,8 @@ impl Builder {
             ports: Vec::new(),
             numbers: HashMap::new(),
             recent: vec![0; RECENT],
+            scopes: Vec::new(),
+            bridged: HashSet::new(),
             skipped: Skipped::default(),
             notes: Vec::new(),
             legacy: false,
@@ -52,13 +77,20 @@ impl Builder {
     pub fn add(&mut self, line: u32, verdict: Verdict) -> Result<(), Error> {
         match verdict {
             Verdict::Skip(reason) => self.skip(reason),
+            Verdict::Own { port } => {
+                if let Ok(port) = self.number(port) {
+                    self.bridged.insert(port);
+                }
+                self.skip(Reason::Local);
+            }
             // Some switches do learn it, and forward to it. Elsewhere it stands for a default.
-            Verdict::Keep { key, state, .. }
-                if !key.mac().is_host() && state != Some(State::Dynamic) =>
+            Verdict::Keep { key, state, scope, .. }
+                if !key.mac().is_host()
+                    && (scope == Scope::Tunnel || state != Some(State::Dynamic)) =>
             {
                 self.skip(Reason::ZeroAddress);
             }
-            Verdict::Keep { key, port, state } => {
+            Verdict::Keep { key, port, state, scope } => {
                 if self.rows.len() == MAX_ROWS {
                     return Err(Error::at(line, too_many_rows()));
                 }
@@ -70,6 +102,7 @@ impl Builder {
                     );
                 }
                 let port = self.number(port).map_err(|cause| Error::at(line, cause))?;
+                self.scopes.push(scope);
                 self.rows.push(Row { key, port, state, line });
             }
         }
@@ -91,7 +124,38 @@ impl Builder {
         }
     }
 
+    /// Records that a row gave no state where its table has a place for one.
+    pub fn note_static(&mut self, line: u32, text: &str) {
+        self.note(
+            line,
+            text,
+            "not known to be static or dynamic, so such rows are taken as static",
+        );
+    }
+
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// Whether a row from the `first` on has no VLAN.
+    pub fn lacks_vlans(&self, first: usize) -> bool {
+        self.rows[first..].iter().any(|row| row.key.vlan().is_none())
+    }
+
+    /// Gives `vlan` to those rows.
+    pub fn fill_vlans(&mut self, first: usize, vlan: Vlan) {
+        for row in &mut self.rows[first..] {
+            row.key = Key::new(row.key.mac(), row.key.vlan().or(Some(vlan)));
+        }
+    }
+
     pub fn finish(mut self, format: Format) -> Result<MacTable, Error> {
+        let scopes = std::mem::take(&mut self.scopes);
+        if scopes.iter().any(|&scope| scope != Scope::Switch) {
+            self.drop_shadowed_rows(&scopes);
+        }
+        drop(scopes);
+        self.drop_unused_ports();
         self.drop_repeats()?;
         self.rows.shrink_to_fit();
         let notes = self.notes.into_iter().map(|(_, note)| note).collect();
@@ -122,6 +186,51 @@ impl Builder {
             }
         };
         Ok(*recent)
+    }
+
+    /// A bridge's table outranks those of its ports. A tunnel keeps its rows only if it is no
+    /// bridge's port; other devices keep those that the bridge does not have.
+    fn drop_shadowed_rows(&mut self, scopes: &[Scope]) {
+        let rows_of = |wanted| {
+            self.rows
+                .iter()
+                .zip(scopes)
+                .filter(move |(_, scope)| **scope == wanted)
+                .map(|(row, _)| row)
+        };
+        let in_devices: HashSet<_> = rows_of(Scope::Device).map(|row| row.key.mac()).collect();
+        let twins = || rows_of(Scope::Switch).filter(|row| in_devices.contains(&row.key.mac()));
+        let keys: HashSet<_> = twins().map(|row| row.key).collect();
+        // A device that knows no VLANs lists an address without one.
+        let places: HashSet<_> =
+            twins().map(|row| (Key::new(row.key.mac(), None), row.port)).collect();
+        self.bridged.extend(rows_of(Scope::Switch).map(|row| row.port));
+        let mut scopes = scopes.iter();
+        self.rows.retain(|row| {
+            let reason = match scopes.next() {
+                Some(Scope::Tunnel) if self.bridged.contains(&row.port) => Reason::Tunnel,
+                Some(Scope::Device)
+                    if keys.contains(&row.key) || places.contains(&(row.key, row.port)) =>
+                {
+                    Reason::Repeat
+                }
+                _ => return true,
+            };
+            self.skipped.add(reason);
+            false
+        });
+    }
+
+    /// Numbers the ports again, in order of first use.
+    fn drop_unused_ports(&mut self) {
+        let mut names = std::mem::take(&mut self.ports);
+        let mut numbers = vec![None; names.len()];
+        for row in &mut self.rows {
+            row.port = *numbers[row.port as usize].get_or_insert_with(|| {
+                self.ports.push(std::mem::take(&mut names[row.port as usize]));
+                self.ports.len() as u32 - 1
+            });
+        }
     }
 
     /// Sorting a copy of the keys takes less time and memory than a hash set of them, and leaves

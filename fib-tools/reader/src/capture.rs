@@ -11,7 +11,7 @@ use xorfib_layout::{Key, Mac};
 
 use crate::{
     Error, Format, MAX_ROWS, MacTable, Reason, State,
-    builder::{Builder, Verdict, multicast, too_many_rows},
+    builder::{Builder, Scope, Verdict, multicast, too_many_rows},
     input::Input,
 };
 
@@ -209,7 +209,8 @@ impl Capture {
         self.hosts.sort_unstable_by_key(|host| host.packet);
         for Host { key, interface, packet, .. } in self.hosts {
             let port = &self.interfaces[usize::from(interface)].name;
-            let verdict = Verdict::Keep { key, port, state: Some(State::Dynamic) };
+            let verdict =
+                Verdict::Keep { key, port, state: Some(State::Dynamic), scope: Scope::Switch };
             self.table.add(packet, verdict).map_err(Error::in_packets)?;
         }
         self.table.finish(Format::Capture)

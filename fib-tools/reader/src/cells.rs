@@ -1,26 +1,37 @@
 //! What a row's cells mean, once it is known which cell is which.
 
-use xorfib_layout::{Key, Mac, Vlan};
+use xorfib_layout::{Key, Mac};
 
 use crate::{
-    Error, Reason, State,
-    builder::{Builder, Verdict, multicast},
+    Error, Reason,
+    builder::{Builder, Scope, Verdict, multicast},
     error::quote,
     header::Role,
     shape::{self, has_digit, is_any, is_blank, is_number},
+    state, vlan,
 };
 
-/// A row of a table with columns: the text of each [`Role`], empty where there is none.
+/// A row of a table with columns: the text of each [`Role`] that the table has.
 #[derive(Default)]
-pub(crate) struct Cells<'a>([&'a str; Role::Other as usize + 1]);
+pub(crate) struct Cells<'a>([Option<&'a str>; Role::Other as usize + 1]);
 
 impl<'a> Cells<'a> {
+    /// Empty where the table has no such column.
     pub fn get(&self, role: Role) -> &'a str {
-        self.0[role as usize]
+        self.0[role as usize].unwrap_or("")
+    }
+
+    pub fn has(&self, role: Role) -> bool {
+        self.0[role as usize].is_some()
     }
 
     pub fn set(&mut self, role: Role, text: &'a str) {
-        self.0[role as usize] = text;
+        self.0[role as usize] = Some(text);
+    }
+
+    /// Whether the table is a Linux bridge's laid out in columns, as Cumulus prints it.
+    pub fn are_of_linux(&self) -> bool {
+        self.has(Role::Master) || self.has(Role::Tunnel)
     }
 
     /// With `named_vlans`, a VLAN may be a name that gives no ID.
@@ -32,10 +43,12 @@ impl<'a> Cells<'a> {
     ) -> Result<Verdict<'a>, Error> {
         let at = |cause| Error::at(line, cause);
         let mac = mac(self.get(Role::Mac)).map_err(at)?;
-        if let Some(reason) = multicast(mac).or_else(|| self.not_forwarded()) {
-            return Ok(Verdict::Skip(reason));
-        }
         let port = self.get(Role::Port);
+        match multicast(mac).or_else(|| self.not_forwarded()) {
+            Some(Reason::Local) if self.are_of_linux() => return Ok(Verdict::Own { port }),
+            Some(reason) => return Ok(Verdict::Skip(reason)),
+            None => {}
+        }
         if is_date(port) {
             let port = quote(port);
             return Err(at(format!("a spreadsheet made a date of port {port}; {AS_TEXT}")));
@@ -43,33 +56,20 @@ impl<'a> Cells<'a> {
         if port.ends_with('/') {
             return Err(at(format!("port {} is cut short", quote(port))));
         }
-        let text = self.get(Role::Vlan);
-        let vlan = match vlan_in_name(text) {
-            Some(id) => {
-                table.note(line, text, "took VLAN IDs from the VLANs' names");
-                vlan(id)
-            }
+        let vlan = match self.get(Role::Vlan) {
             // A routed port stands for its own VLAN, in short: `Te5/1`.
-            None if abbreviates(text, port) => Ok(None),
-            None if named_vlans && is_vlan_name(text) => {
-                table.note(
-                    line,
-                    text,
-                    "a VLAN's name gives no ID, so its rows were read without a VLAN",
-                );
-                Ok(None)
-            }
-            None => vlan_cell(text),
+            text if abbreviates(text, port) && vlan::id_in_name(text).is_none() => None,
+            text => vlan::read(text, named_vlans, line, table)?,
         };
-        let (key, state) = (Key::new(mac, vlan.map_err(at)?), self.state());
-        if state.is_none() && !is_blank(self.get(Role::Type)) {
-            table.note(
-                line,
-                self.get(Role::Type),
-                "an unknown type was read as neither static nor dynamic",
-            );
+        let state = state::of(self);
+        if state.is_none() && state::COLUMNS.iter().any(|&role| self.has(role)) {
+            let said =
+                state::COLUMNS.iter().map(|&role| self.get(role)).find(|text| !is_blank(text));
+            table.note_static(line, said.unwrap_or(self.get(Role::Mac)));
         }
-        Ok(Verdict::Keep { key, port, state })
+        let is_tunnel = vlan.is_none() && !is_blank(self.get(Role::Tunnel));
+        let scope = if is_tunnel { Scope::Tunnel } else { Scope::Switch };
+        Ok(Verdict::Keep { key: Key::new(mac, vlan), port, state, scope })
     }
 
     fn not_forwarded(&self) -> Option<Reason> {
@@ -80,30 +80,15 @@ impl<'a> Cells<'a> {
             Some(Reason::PseudoPort)
         } else if is_port_list(port) {
             Some(Reason::SeveralPorts)
-        } else if shape::is_local_word(kind)
-            || shape::yes_or_no(self.get(Role::Local)) == Some(true)
-        {
+        } else if state::is_local(self) {
             Some(Reason::Local)
+        } else if is_any(kind, &["invalid"])
+            || state::is_set(self.get(Role::Inactive)) == Some(true)
+        {
+            Some(Reason::Inactive)
         } else {
             None
         }
-    }
-
-    pub fn state(&self) -> Option<State> {
-        let [kind, flags, age] = [Role::Type, Role::Flags, Role::Age].map(|role| self.get(role));
-        let said = kind.split([' ', '-', '_', ',', '(', ')']).find_map(shape::state_word);
-        let fixed = shape::yes_or_no(self.get(Role::Static));
-        let fixed = fixed.map(|fixed| if fixed { State::Static } else { State::Dynamic });
-        // Juniper's flags are capitals, and Extreme's small letters; both put the state first.
-        said.or(fixed).or_else(|| match flags.as_bytes() {
-            [b'S' | b's', b'E' | b'e', ..] => None,
-            [b'D' | b'd', ..] => Some(State::Dynamic),
-            [b'S' | b's' | b'P' | b'p', ..] => Some(State::Static),
-            _ if is_any(age, &["static"]) => Some(State::Static),
-            // Only a learned entry ages. `brctl` prints 0.00 for a static one.
-            _ => (kind.is_empty() && has_digit(age) && shape::is_time(age) && age != "0.00")
-                .then_some(State::Dynamic),
-        })
     }
 }
 
@@ -123,76 +108,20 @@ pub(crate) fn mac(text: &str) -> Result<Mac, String> {
     })
 }
 
-/// A VLAN ID in digits.
-pub(crate) fn vlan(text: &str) -> Result<Option<Vlan>, String> {
-    match text.parse().ok().and_then(Vlan::new) {
-        Some(vlan) if !text.starts_with('+') => Ok(Some(vlan)),
-        _ => Err(format!("VLAN {} is not a number from 1 to 4094", quote(text))),
-    }
-}
-
-/// A VLAN as tables write it: `10`, `10.0`, Huawei's `10/-/-` or Extreme's `users(0010)`. Open
-/// vSwitch writes 0 for none.
-fn vlan_cell(text: &str) -> Result<Option<Vlan>, String> {
-    if is_no_vlan(text) {
-        Ok(None)
-    } else if is_vlan_name(text) {
-        Err(format!("VLAN {} is a name; put the VLAN's ID in its place", quote(text)))
-    } else {
-        vlan(vlan_id(text))
-    }
-}
-
-fn is_no_vlan(text: &str) -> bool {
-    is_blank(vlan_id(text)) || is_any(text, &["0", "0.0", "all", "untagged"])
-}
-
-fn is_vlan_name(text: &str) -> bool {
-    vlan_id(text).starts_with(char::is_alphabetic) && !is_no_vlan(text)
-}
-
-/// The part of a VLAN cell that should be the ID.
-pub(crate) fn vlan_id(text: &str) -> &str {
-    // Brocade tells a VLAN from a bridge domain with `(V)`.
-    let text = text.strip_suffix(" (V)").unwrap_or(text);
-    if let Some((_, tag)) = text.strip_suffix(')').and_then(|text| text.rsplit_once('(')) {
-        return tag.trim();
-    }
-    match text.split_once(['/', '.', ',']) {
-        Some((id, "0" | "00")) if !text.contains('/') => id,
-        Some((id, rest)) if id == "-" || rest.starts_with('-') => id,
-        _ => text,
-    }
-}
-
-/// The ID in a name such as `Vlan100`, `v100` or `default`.
-pub(crate) fn vlan_in_name(name: &str) -> Option<&str> {
-    let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
-    let id = &name[stem.len()..];
-    if is_any(name, &["default"]) {
-        return Some("1");
-    }
-    (vlan(id).is_ok() && is_any(stem.trim_end_matches(['-', '_', ' ']), &["vlan", "vl", "v"]))
-        .then_some(id)
-}
-
 fn abbreviates(short: &str, port: &str) -> bool {
     let number = short.trim_start_matches(char::is_alphabetic);
     let stem = &short[..short.len() - number.len()];
     !stem.is_empty() && has_digit(number) && port.starts_with(stem) && port.ends_with(number)
 }
 
-/// The type that RouterOS's flags stand for. Its `L` is not Juniper's, which means learned here.
-pub(crate) fn router_os_type(flags: &str) -> &'static str {
-    let meanings = [('L', "self"), ('X', "discard"), ('I', "discard"), ('D', "dynamic")];
-    meanings.into_iter().find(|&(flag, _)| flags.contains(flag)).map_or("", |(_, word)| word)
-}
-
-/// `Gi1,Gi2` and `Po1 Po2` are lists; `Gi 1/1`, `vPC Peer-Link` and `Room 1, left` are names.
+/// `Gi1,Gi2` and `Po1 Po2` are lists; `Gi 1/1`, `vPC Peer-Link`, `vxlan1 vni:10` and
+/// `Room 1, left` are names.
 fn is_port_list(text: &str) -> bool {
     let is_port = |word: &str| has_digit(word) || shape::is_pseudo_port(word);
     let mut ports = text.split([',', ';', ' ']).filter(|port| !port.is_empty());
-    let spaced = ports.clone().all(is_port) && !text.contains("/ ") && ports.nth(1).is_some();
+    let spaced = ports.clone().all(is_port)
+        && !(text.contains("/ ") || text.contains(" /"))
+        && ports.nth(1).is_some_and(|second| !shape::is_detail(second, text));
     spaced || (text.contains(',') && text.split_terminator(',').all(|port| is_port(port.trim())))
 }
 

@@ -4,12 +4,13 @@ use csv_core::{ReadRecordResult, ReaderBuilder};
 
 use crate::{
     Error, MAX_LINE,
-    builder::Builder,
+    builder::{Builder, Verdict},
     cells::Cells,
     error::quote,
     header::{self, ADD_HEADER, Role},
     lines::Line,
     shape::{self, is_number},
+    title::Title,
 };
 
 const DELIMITERS: [u8; 4] = *b"\t;,|";
@@ -22,33 +23,52 @@ pub(crate) struct Delimited {
     unseen: Vec<usize>,
     /// The first line of a record whose quotes are still open.
     open_since: Option<u32>,
+    pub title: Title,
 }
 
 impl Delimited {
+    fn new(mut records: Records, roles: Vec<Role>, unseen: Vec<usize>) -> Box<Self> {
+        records.clear();
+        Box::new(Self { records, roles, unseen, open_since: None, title: Title::default() })
+    }
+
     /// A reader for the rows under `line`, if that is a header.
     pub fn from_header(line: &Line) -> Result<Option<Box<Self>>, Error> {
-        for mut records in Records::candidates(&line.text) {
+        for records in Records::candidates(&line.text) {
             if let Some(roles) = named_roles(&records, line.number)? {
-                records.clear();
-                return Ok(Some(Box::new(Self {
-                    records,
-                    roles,
-                    unseen: vec![],
-                    open_since: None,
-                })));
+                return Ok(Some(Self::new(records, roles, vec![])));
             }
         }
         Ok(None)
     }
 
+    /// A reader for the rows under a header that names no port, if `row` shows which column is one.
+    pub fn from_header_and_row(header: &str, row: &str) -> Option<Box<Self>> {
+        Records::candidates(header).find_map(|header| {
+            let row = Records::candidates(row).find(|row| row.delimiter == header.delimiter)?;
+            let mut names: Vec<_> = header.cells().collect();
+            let port = header::unnamed_port(names.iter().copied().zip(row.cells()))?;
+            names[port] = "port";
+            let named = header::by_name(names.into_iter()).filter(|named| named.tie.is_none())?;
+            Some(Self::new(row, named.roles, vec![]))
+        })
+    }
+
+    /// Refuses a header or a first row that is too wide to be tried as one.
+    pub fn check_width(line: &Line) -> Result<(), Error> {
+        let mut delimiters = DELIMITERS.into_iter().filter(|_| line.text.len() >= MAX_CELLS);
+        delimiters
+            .try_for_each(|delimiter| Records::new(delimiter).feed(&line.text).map(drop))
+            .map_err(|cause| Error::at(line.number, cause))
+    }
+
     /// A reader for `row` and those like it, if a delimiter sets its address apart.
     pub fn from_row(row: &str, mentions_vlan: bool) -> Option<Result<Box<Self>, String>> {
-        let mut records = Records::candidates(row).find(|row| row.cells().any(shape::is_mac))?;
+        let records = Records::candidates(row).find(|row| row.cells().any(shape::is_mac))?;
         let cells: Vec<_> = records.cells().collect();
         let unseen = (0..cells.len()).filter(|&index| shape::is_blank(cells[index])).collect();
         let roles = header::by_shape(&cells, mentions_vlan);
-        records.clear();
-        Some(roles.map(|roles| Box::new(Self { records, roles, unseen, open_since: None })))
+        Some(roles.map(|roles| Self::new(records, roles, unseen)))
     }
 
     /// Whether `row` is delimited as the header was.
@@ -112,13 +132,25 @@ impl Delimited {
             }
             let is_total =
                 || shape::is_remark(self.records.cells().find(|c| !c.is_empty()).unwrap_or(""));
+            // What stands outside a box is no row of it.
+            let is_outside = self.records.delimiter == b'|' && !self.fits(text);
+            let mut titled = Title::default();
+            titled.read(text);
+            let is_title =
+                || !self.fits(text.trim_end_matches([',', ';', '\t'])) && titled.names_vlan();
             if shape::is_about_address(text) && !self.fits(text)
-                || (is_total() && shape::find_address(text).is_none())
+                || ((is_outside || is_total() || is_title()) && shape::find_address(text).is_none())
             {
+                self.title.read(text);
                 return Ok(());
             }
         }
-        let verdict = cells.verdict(line, false, table)?;
+        let mut verdict = cells.verdict(line, false, table)?;
+        if let Verdict::Keep { key, .. } = &mut verdict
+            && !self.roles.contains(&Role::Vlan)
+        {
+            *key = self.title.apply(*key, line, table);
+        }
         let (count, width) = (self.records.count, self.roles.len());
         let lost =
             self.roles.iter().skip(count).any(|role| matches!(role, Role::Port | Role::Vlan));
@@ -202,14 +234,17 @@ struct Records {
 }
 
 impl Records {
+    fn new(delimiter: u8) -> Self {
+        let parser = ReaderBuilder::new().delimiter(delimiter).build();
+        Self { parser, delimiter, text: vec![], length: 0, ends: vec![], count: 0 }
+    }
+
     /// `line` as a whole record of several cells, under each delimiter that makes it one.
     fn candidates(line: &str) -> impl Iterator<Item = Self> {
         let present =
             DELIMITERS.into_iter().filter(|delimiter| line.as_bytes().contains(delimiter));
         present.filter_map(|delimiter| {
-            let parser = ReaderBuilder::new().delimiter(delimiter).build();
-            let mut records =
-                Self { parser, delimiter, text: vec![], length: 0, ends: vec![], count: 0 };
+            let mut records = Self::new(delimiter);
             (records.feed(line) == Ok(true) && records.count > 1).then_some(records)
         })
     }
@@ -231,7 +266,7 @@ impl Records {
             match result {
                 ReadRecordResult::InputEmpty => {}
                 ReadRecordResult::Record => return Ok(true),
-                _ => return Err(format!("more than the limit of {MAX_CELLS} cells")),
+                _ => return Err(format!("more than the limit of {MAX_CELLS} columns")),
             }
         }
         Ok(false)

@@ -2,7 +2,7 @@
 
 use std::{fmt, io};
 
-use crate::shape::is_hidden;
+use xorfib_output::printable;
 
 /// A refusal. It prints as `FILE: line N: CAUSE`, with nothing that a terminal would act on.
 #[derive(Debug)]
@@ -45,12 +45,12 @@ impl From<io::Error> for Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(file) = &self.file {
-            write!(f, "{}: ", visible(file))?;
+            write!(f, "{}: ", printable(file))?;
         }
         if let Some((unit, number)) = self.place {
             write!(f, "{unit} {number}: ")?;
         }
-        f.write_str(&visible(&self.cause))
+        f.write_str(&printable(&self.cause))
     }
 }
 
@@ -59,15 +59,7 @@ impl std::error::Error for Error {}
 /// The file's own text, quoted for a message and cut short if it is long.
 pub(crate) fn quote(text: &str) -> String {
     match text.char_indices().nth(60) {
-        Some((end, _)) => format!("`{}...`", visible(&text[..end])),
-        None => format!("`{}`", visible(text)),
+        Some((end, _)) => format!("`{}...`", printable(&text[..end])),
+        None => format!("`{}`", printable(text)),
     }
-}
-
-fn visible(text: &str) -> String {
-    let mut shown = String::new();
-    for c in text.chars() {
-        if is_hidden(c) { shown.extend(c.escape_default()) } else { shown.push(c) }
-    }
-    shown
 }

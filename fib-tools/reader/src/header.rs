@@ -17,10 +17,34 @@ pub(crate) enum Role {
     Local,
     /// Whether the entry is static, as a yes or a no.
     Static,
+    /// The reverse of that.
+    Dynamic,
+    /// Whether the entry is out of use, as a yes or a no.
+    Inactive,
+    /// The far end of a VXLAN device's tunnel.
+    Tunnel,
+    /// The Linux bridge whose entry it is.
+    Master,
     Other,
 }
 
 impl Role {
+    /// All but [`Self::Other`].
+    pub const ALL: [Self; Self::Other as usize] = [
+        Self::Mac,
+        Self::Vlan,
+        Self::Port,
+        Self::Type,
+        Self::Flags,
+        Self::Age,
+        Self::Local,
+        Self::Static,
+        Self::Dynamic,
+        Self::Inactive,
+        Self::Tunnel,
+        Self::Master,
+    ];
+
     /// Whether picking the wrong one of two such columns would change the table.
     pub fn is_vital(self) -> bool {
         matches!(self, Self::Mac | Self::Vlan | Self::Port)
@@ -29,7 +53,7 @@ impl Role {
 
 /// How surely a name marks its role. Of two columns with one role, the surer has it.
 pub(crate) type Rank = u8;
-const SURE: Rank = 3;
+pub(crate) const SURE: Rank = 3;
 
 const NOUNS: &[(Role, Rank, &[&str])] = &[
     (Role::Mac, SURE, &["mac", "macs", "macaddress", "macaddr", "hwaddr", "hwaddress", "lladdr"]),
@@ -37,23 +61,31 @@ const NOUNS: &[(Role, Rank, &[&str])] = &[
     (Role::Vlan, 1, &["tag"]),
     (Role::Port, SURE, &["port", "ports", "portid", "portname", "switchport", "ifname", "dev"]),
     (Role::Port, SURE, &["interface", "interfaces", "intf", "iface", "int", "if", "ifindex"]),
-    (Role::Port, 2, &["egress", "out", "outport", "trunk"]),
     (
         Role::Port,
-        1,
-        &["destination", "from", "located", "device", "identifier", "source", "hop", "nexthop"],
+        2,
+        &["egress", "out", "trunk", "oif", "oifs", "outif", "ifl", "itf", "ifc", "prt"],
     ),
+    (Role::Port, 1, &["destination", "dest", "from", "located", "device", "identifier", "source"]),
+    (Role::Port, 1, &["hop", "hops", "nexthop", "nexthops", "adjacency", "circuit", "sap", "via"]),
     (Role::Type, SURE, &["type", "entrytype", "mactype"]),
     (Role::Type, 2, &["state", "status", "kind"]),
     (Role::Flags, SURE, &["flags", "flag"]),
-    (Role::Age, SURE, &["age", "aging", "ageing"]),
-    (Role::Local, SURE, &["local"]),
+    (Role::Age, SURE, &["age", "aging", "ageing", "ttl"]),
+    (Role::Local, SURE, &["local", "bvi"]),
     (Role::Static, SURE, &["static"]),
+    (Role::Dynamic, SURE, &["dynamic"]),
+    (Role::Inactive, SURE, &["disabled"]),
+    (Role::Inactive, 2, &["invalid", "filter"]),
+    (Role::Tunnel, SURE, &["dst", "nhid", "tunneldest"]),
+    (Role::Master, SURE, &["master"]),
 ];
 const ADDRESS: [&str; 4] = ["address", "addr", "addresses", "adresse"];
 /// Words that add nothing to the noun before them.
-const SUFFIXES: [&str; 11] =
-    ["id", "no", "nr", "num", "number", "index", "name", "list", "s", "time", "timer"];
+const SUFFIXES: [&str; 14] = [
+    "id", "no", "nr", "num", "number", "index", "idx", "name", "list", "s", "time", "timer", "ref",
+    "handle",
+];
 
 /// Whether the text has a word that belongs in a title, a legend or a total, and not in a header.
 pub(crate) fn is_prose(text: &str) -> bool {
@@ -71,6 +103,10 @@ pub(crate) fn is_suffix(word: &str) -> bool {
 /// The role that a column's name gives it. The last noun decides, so `MAC type` is a type and
 /// `Port description` is nothing; of `VLAN/VSI/BD`, the first that means anything does.
 pub(crate) fn role(name: &str) -> (Role, Rank) {
+    // Frame, slot and port.
+    if is_any(name, &["f/s/p", "f/ s/p", "f /s /p"]) {
+        return (Role::Port, SURE);
+    }
     let mut roles = name.split(['/', '(']).map(|name| phrase_role(&parts(name)));
     roles.find(|&(role, _)| role != Role::Other).unwrap_or((Role::Other, 0))
 }
@@ -88,29 +124,41 @@ fn phrase_role(parts: &[&str]) -> (Role, Rank) {
         // `VLAN name` yields to `VLAN ID`, and `ifIndex` to `ifName`.
         return match phrase_role(before) {
             (Role::Vlan, SURE) if is_any(last, &["name"]) => (Role::Vlan, 2),
-            (Role::Port, SURE) if is_any(last, &["index"]) => (Role::Port, 2),
+            (Role::Port, SURE) if is_any(last, &["index", "idx"]) => (Role::Port, 2),
             (Role::Port, 1) => (Role::Other, 0),
             other => other,
         };
     }
+    let follows = |words| before.last().is_some_and(|word| is_any(word, words));
     match NOUNS.iter().find(|(_, _, nouns)| is_any(last, nouns)) {
+        Some((Role::Vlan, ..)) if follows(&["vlan"]) => (Role::Vlan, SURE),
+        Some((Role::Port, 1, _)) if follows(&["tunnel"]) => (Role::Tunnel, SURE),
         Some((Role::Type, ..)) if phrase_role(before).0 == Role::Port => (Role::Other, 0),
         Some(&(role, rank, _)) => (role, rank),
+        None if is_any(last, &["vtep"]) && follows(&["remote"]) => (Role::Tunnel, SURE),
+        None if is_any(last, &["ip"]) && follows(&["vtep"]) => phrase_role(before),
+        None if is_any(last, &["on", "at"]) && follows(&["learned", "learnt", "seen"]) => {
+            (Role::Port, 1)
+        }
+        None if is_port_compound(last) => (Role::Port, 2),
         None => (Role::Other, 0),
     }
+}
+
+/// `Pseudoport` or `subinterface`, and not `transport`.
+fn is_port_compound(word: &str) -> bool {
+    let word = word.to_ascii_lowercase();
+    let nouns = ["port", "interface", "intf", "iface", "ifname"];
+    let stem = nouns.iter().find_map(|noun| word.trim_end_matches('s').strip_suffix(noun));
+    stem.is_some_and(|stem| !["sup", "re", "trans", "ex", "im", "pass", "s"].contains(&stem))
 }
 
 /// The last few words in `mac_address`, `Learned-From` or `vlanId`.
 fn parts(name: &str) -> Vec<&str> {
     let mut parts = Vec::new();
-    for mut word in name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()) {
-        let is_hump = |pair: &[u8]| pair[0].is_ascii_lowercase() && pair[1].is_ascii_uppercase();
+    for word in name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()) {
         let known = NOUNS.iter().any(|(_, _, nouns)| is_any(word, nouns)) || is_any(word, &ADDRESS);
-        while let Some(hump) = word.as_bytes().windows(2).position(is_hump).filter(|_| !known) {
-            parts.push(&word[..=hump]);
-            word = &word[hump + 1..];
-        }
-        parts.push(word);
+        if known { parts.push(word) } else { parts.extend(shape::parts(word)) }
     }
     parts.split_off(parts.len().saturating_sub(8))
 }
@@ -152,15 +200,30 @@ pub(crate) fn ambiguous(one: &str, other: &str) -> String {
     )
 }
 
-/// Whether the line is a header with an address, and nothing that could be the port.
-pub(crate) fn lacks_port(line: &str) -> bool {
+/// Whether a heading is known to stand for something other than a port.
+fn is_known(name: &str) -> bool {
     const OTHERS: [&str; 8] =
         ["ip", "host", "hostname", "vendor", "description", "comment", "owner", "location"];
-    let is_known = |word| {
-        !matches!(role(word).0, Role::Other | Role::Port)
-            || is_suffix(word)
-            || parts(word).first().is_some_and(|part| is_any(part, &OTHERS))
+    !matches!(role(name).0, Role::Other | Role::Port)
+        || is_suffix(name)
+        || parts(name).first().is_some_and(|part| is_any(part, &OTHERS))
+}
+
+/// Given the headings and the cells of a row: the only column with an unknown heading whose cell
+/// is shaped like a port's name, such as `eth0` or `1/1/4`.
+pub(crate) fn unnamed_port<'a>(columns: impl Iterator<Item = (&'a str, &'a str)>) -> Option<usize> {
+    let is_port = |cell: &str| {
+        (cell.starts_with(char::is_alphabetic) || cell.contains('/'))
+            && cell.ends_with(|c: char| c.is_ascii_digit())
+            && !shape::resembles_mac(cell)
     };
+    let mut ports =
+        columns.enumerate().filter(|(_, (name, cell))| !is_known(name) && is_port(cell));
+    ports.next().filter(|_| ports.next().is_none()).map(|(index, _)| index)
+}
+
+/// Whether the line is a header with an address, and nothing that could be the port.
+pub(crate) fn lacks_port(line: &str) -> bool {
     shape::words(line).any(|word| role(word).0 == Role::Mac)
         && shape::words(line).any(|word| role(word).0 != Role::Mac && !is_suffix(word))
         && shape::words(line).all(is_known)

@@ -1,11 +1,13 @@
 //! The bytes of a file, a window at a time, so that memory does not grow with the file.
 
 use std::{
+    cell::Cell,
     io::{self, Read},
+    rc::Rc,
     time::{Duration, Instant},
 };
 
-use encoding_rs::{UTF_16BE, UTF_16LE};
+use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
@@ -106,6 +108,38 @@ impl<'a> Input<'a> {
         };
         let mut decoder = DecodeReaderBytesBuilder::new();
         Ok(Self::new(decoder.encoding(Some(encoding)).strip_bom(true).build(self)))
+    }
+
+    /// The same text, with each byte that is not UTF-8 read as Windows-1252, which sets `is_legacy`.
+    pub fn into_utf8(self, is_legacy: Rc<Cell<bool>>) -> Self {
+        Self::new(Transcoder { input: self, is_legacy, text: io::Cursor::default() })
+    }
+}
+
+struct Transcoder<'a> {
+    input: Input<'a>,
+    is_legacy: Rc<Cell<bool>>,
+    /// Converted, and not yet read.
+    text: io::Cursor<Vec<u8>>,
+}
+
+impl Read for Transcoder<'_> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        if self.text.position() == self.text.get_ref().len() as u64 {
+            let window = self.input.window()?;
+            // Up to the end of a character, which takes at most three more bytes.
+            let most = window.len().min(MAX_LINE / 2);
+            let tail = window[most..].iter().take(3).take_while(|&&b| b & 0xc0 == 0x80).count();
+            self.text.set_position(0);
+            let text = self.text.get_mut();
+            text.clear();
+            for chunk in self.input.consume(most + tail).utf8_chunks() {
+                text.extend(chunk.valid().as_bytes());
+                text.extend(WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0.as_bytes());
+                self.is_legacy.set(self.is_legacy.get() || !chunk.invalid().is_empty());
+            }
+        }
+        self.text.read(into)
     }
 }
 

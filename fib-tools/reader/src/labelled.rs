@@ -4,10 +4,10 @@
 use crate::{
     Error,
     builder::Builder,
-    cells::{self, Cells},
+    cells::Cells,
     header::{self, Role},
     lines::Line,
-    shape,
+    shape, state,
 };
 
 /// Whether the line gives an address and a port, each under its label.
@@ -18,17 +18,36 @@ pub(crate) fn recognises(line: &str) -> bool {
         && !shape::is_aside(line)
 }
 
-pub(crate) fn read_line(line: &Line, table: &mut Builder) -> Result<(), Error> {
-    let cells = split(&line.text);
-    let has_address = !cells.get(Role::Mac).is_empty() || shape::find_address(&line.text).is_some();
-    if !has_address || shape::is_aside(&line.text) {
-        return Ok(());
+/// Holds each row back, because the line under it may give its flags.
+#[derive(Default)]
+pub(crate) struct Labelled(Option<(u32, String)>);
+
+impl Labelled {
+    pub fn read_line(&mut self, line: &Line, table: &mut Builder) -> Result<(), Error> {
+        let text = line.text.trim();
+        if text.is_empty() || shape::is_aside(text) {
+            return Ok(());
+        }
+        let is_row = !split(text).get(Role::Mac).is_empty() || shape::find_address(text).is_some();
+        let is_state = |label| matches!(header::role(label).0, Role::Flags | Role::Type);
+        let flags = text.split_once([':', '=']).filter(|(label, _)| !is_row && is_state(label));
+        self.flush(flags.map(|(_, flags)| flags), table)?;
+        self.0 = is_row.then(|| (line.number, text.to_owned()));
+        Ok(())
     }
-    if [Role::Mac, Role::Port].iter().any(|&role| cells.get(role).is_empty()) {
-        return Err(Error::at(line.number, "the row needs a labelled address and port"));
+
+    pub fn flush(&mut self, flags: Option<&str>, table: &mut Builder) -> Result<(), Error> {
+        let Some((line, text)) = self.0.take() else { return Ok(()) };
+        let mut cells = split(&text);
+        if [Role::Mac, Role::Port].iter().any(|&role| cells.get(role).is_empty()) {
+            return Err(Error::at(line, "the row needs a labelled address and port"));
+        }
+        if let Some(flags) = flags {
+            cells.set(Role::Flags, flags.trim());
+        }
+        let verdict = cells.verdict(line, false, table)?;
+        table.add(line, verdict)
     }
-    let verdict = cells.verdict(line.number, false, table)?;
-    table.add(line.number, verdict)
 }
 
 fn split(line: &str) -> Cells<'_> {
@@ -38,7 +57,7 @@ fn split(line: &str) -> Cells<'_> {
     if words.next_if(|word| shape::is_number(word)).is_some() {
         let flags: String =
             std::iter::from_fn(|| words.next_if(|word| !word.contains([':', '=']))).collect();
-        cells.set(Role::Type, cells::router_os_type(&flags));
+        cells.set(Role::Type, state::router_os_type(&flags));
     }
     while let Some(word) = words.next() {
         let Some((label, value)) = word.split_once([':', '=']) else { continue };
@@ -49,6 +68,10 @@ fn split(line: &str) -> Cells<'_> {
             } else {
                 value
             };
+            // `Flags: 0x441 [ hit dynamic ]`
+            let bracketed =
+                line.split_once('[').filter(|_| role == Role::Flags && words.peek() == Some(&"["));
+            let value = bracketed.map_or(value, |(_, rest)| rest.split(']').next().unwrap_or(rest));
             // `port1(port-id 1)`
             let unclosed = value.split_once('(').filter(|_| !value.ends_with(')'));
             cells.set(role, unclosed.map_or(value, |(name, _)| name));

@@ -11,21 +11,26 @@
 #![warn(missing_docs)]
 
 mod aligned;
+mod boxed;
 mod builder;
 mod capture;
 mod cells;
 mod delimited;
+mod document;
 mod error;
 mod header;
 mod input;
-mod json;
 mod labelled;
 mod lines;
 mod shape;
 mod show;
+mod snmp;
+mod state;
 mod table;
 mod text;
+mod title;
 mod typos;
+mod vlan;
 
 use std::{
     fs::File,
@@ -43,7 +48,7 @@ use input::{Input, Progress};
 pub const MAX_BYTES: u64 = 4_000_000_000;
 /// The most rows that are not skipped, repeats included.
 pub const MAX_ROWS: usize = 1 << 24;
-/// The longest line, CSV record or JSON entry, in bytes.
+/// The longest line, CSV record or value of a document, in bytes.
 const MAX_LINE: usize = 1 << 16;
 
 /// Reads the table in a file, or on standard input for `-`. A long read shows a progress bar if

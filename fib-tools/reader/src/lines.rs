@@ -21,6 +21,8 @@ pub(crate) struct Line<'a> {
     pub number: u32,
     /// It was not UTF-8, and was read as Windows-1252.
     pub legacy: bool,
+    /// The file ends in it, with no line end.
+    pub is_unended: bool,
 }
 
 pub(crate) struct Lines<'a> {
@@ -80,7 +82,7 @@ impl<'a> Lines<'a> {
         while let Some(rest) = after_pager(&text) {
             text = Cow::Owned(rest.to_owned());
         }
-        Ok(Some(Line { text, number, legacy }))
+        Ok(Some(Line { text, number, legacy, is_unended: ending == 0 }))
     }
 }
 

@@ -9,14 +9,6 @@ pub(crate) fn is_any(word: &str, words: &[&str]) -> bool {
     words.iter().any(|known| word.eq_ignore_ascii_case(known))
 }
 
-/// Whether a terminal would act on the character, or show nothing for it.
-pub(crate) fn is_hidden(c: char) -> bool {
-    c.is_control()
-        || (c.is_whitespace() && c != ' ')
-        || matches!(c, '\u{ad}' | '\u{61c}' | '\u{feff}' | '\u{200b}'..='\u{200f}')
-        || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{206f}')
-}
-
 pub(crate) fn is_number(word: &str) -> bool {
     !word.is_empty() && word.bytes().all(|b| b.is_ascii_digit())
 }
@@ -89,7 +81,7 @@ pub(crate) fn state_word(word: &str) -> Option<State> {
 
 /// A type that marks the switch's own address.
 pub(crate) fn is_local_word(word: &str) -> bool {
-    is_any(word, &["self", "management", "mgmt", "system"])
+    is_any(word, &["self", "management", "mgmt", "system", "irb", "irb-interface"])
 }
 
 pub(crate) fn yes_or_no(word: &str) -> Option<bool> {
@@ -121,9 +113,41 @@ pub(crate) fn is_pseudo_port(name: &str) -> bool {
     let name = name.split_once(" (").map_or(name, |(name, _)| name);
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == ' ');
     is_any(name, &["router", "switch", "drop", "discard", "blackhole", "local", "self"])
-        || is_any(name, &["flood", "all-members", "management"])
-        || is_any(stem, &["cpu", "sup-eth", "vl", "vlan", "vlanif", "cpu interface: 0/"])
+        || is_any(name, &["flood", "all-members", "management", "irb", "irb-interface", "cpm"])
+        || is_any(
+            stem,
+            &["cpu", "sup-eth", "vl", "vlan", "vlanif", "bdi", "bvi", "cpu interface: 0/"],
+        )
         || (name.get(..7).is_some_and(|start| is_any(start, &["sup-eth"])))
+}
+
+/// A kind of port that switches write before its number with a space between: `Te`, `Po`, `lag`.
+pub(crate) fn is_port_prefix(word: &str) -> bool {
+    const KINDS: [&str; 12] = [
+        "ethernet",
+        "fastethernet",
+        "gigabitethernet",
+        "tengigabitethernet",
+        "twentyfivegige",
+        "tf",
+        "fortygige",
+        "hundredgige",
+        "port-channel",
+        "lag",
+        "trunk",
+        "tunnel",
+    ];
+    word.len() > 1
+        && KINDS.iter().any(|kind| {
+            kind.get(..word.len()).is_some_and(|start| word.eq_ignore_ascii_case(start))
+        })
+}
+
+/// Whether `word` adds to the port whose name starts `port`, as `vni:10` does, and is no other port.
+pub(crate) fn is_detail(word: &str, port: &str) -> bool {
+    let label = word.split_inclusive(':').next().filter(|label| label.ends_with(':'));
+    word.starts_with('(')
+        || label.is_some_and(|label| !has_digit(label) && !port.starts_with(label))
 }
 
 /// A shell's or a switch's prompt, with or without a command after it.
@@ -198,4 +222,18 @@ pub(crate) fn is_about_address(line: &str) -> bool {
 /// The words of a line in any format.
 pub(crate) fn words(line: &str) -> impl Iterator<Item = &str> {
     line.split([' ', '\t', ',', ';', '|', '"']).filter(|word| !word.is_empty())
+}
+
+/// The words in `mac_address`, `Learned-From` or `vlanId`.
+pub(crate) fn parts(name: &str) -> impl Iterator<Item = &str> {
+    name.split(|c: char| !c.is_alphanumeric()).flat_map(|mut word| {
+        std::iter::from_fn(move || {
+            let is_hump =
+                |pair: &[u8]| pair[0].is_ascii_lowercase() && pair[1].is_ascii_uppercase();
+            let end = word.as_bytes().windows(2).position(is_hump).map_or(word.len(), |at| at + 1);
+            let part;
+            (part, word) = word.split_at(end);
+            (end > 0).then_some(part)
+        })
+    })
 }

@@ -3,14 +3,16 @@
 use std::{borrow::Cow, fmt};
 
 use xorfib_layout::{Key, Mac, Vlan};
+use xorfib_output::is_hidden;
 
 use crate::{
     Error, Reason, State,
-    builder::{Builder, Verdict, multicast},
+    builder::{Builder, Scope, Verdict, multicast},
     cells,
     error::quote,
     lines::Line,
-    shape::{self, is_any, is_hidden},
+    shape::{self, is_any},
+    vlan,
 };
 
 /// Words of iproute2's `bridge/fdb.c` that say nothing of where a frame goes.
@@ -56,7 +58,11 @@ pub fn port_name(name: &str) -> impl fmt::Display {
         for c in name.chars() {
             match c {
                 '"' | '\\' => write!(f, "\\{c}")?,
-                _ if needs_escape(c) => write!(f, "\\u{:04x}", u32::from(c))?,
+                _ if needs_escape(c) => {
+                    c.encode_utf16(&mut [0; 2])
+                        .iter()
+                        .try_for_each(|unit| write!(f, "\\u{unit:04x}"))?;
+                }
                 _ => write!(f, "{c}")?,
             }
         }
@@ -73,8 +79,12 @@ pub(crate) struct Entry<'a> {
     pub permanent: bool,
     /// It comes from a bridge, which writes no state for a learned entry.
     pub bridged: bool,
+    /// It is in a bridge's table.
+    pub has_master: bool,
+    /// It is in the device's own table.
+    pub is_self: bool,
     /// It is a tunnel's record of the far end, which may stand beside the bridge's own entry.
-    pub remote: bool,
+    pub is_tunnel: bool,
 }
 
 impl Entry<'_> {
@@ -96,7 +106,7 @@ impl Entry<'_> {
     /// Whether `address`, which is no MAC, is that of a tunnel or an InfiniBand device itself.
     pub fn is_of_other_link(&self, address: &str) -> bool {
         let is_numeric = address.bytes().all(|b| b.is_ascii_hexdigit() || b":.".contains(&b));
-        self.permanent && !self.remote && is_numeric && address.contains([':', '.'])
+        self.permanent && !self.is_tunnel && is_numeric && address.contains([':', '.'])
     }
 
     pub fn verdict(&self, mac: Mac) -> Result<Verdict<'_>, String> {
@@ -105,12 +115,23 @@ impl Entry<'_> {
                 "{mac} has no port; write MAC dev PORT [vlan VID] [static|dynamic]"
             ));
         };
-        let local = (self.permanent && !self.remote).then_some(Reason::Local);
-        if let Some(reason) = multicast(mac).or(local) {
-            return Ok(Verdict::Skip(reason));
-        }
-        let state = self.state.or(self.bridged.then_some(State::Dynamic)).filter(|_| !self.remote);
-        Ok(Verdict::Keep { key: Key::new(mac, self.vlan), port, state })
+        let is_own = self.permanent && !self.is_tunnel;
+        let unsaid = if self.permanent { State::Static } else { State::Dynamic };
+        Ok(match multicast(mac) {
+            Some(reason) => Verdict::Skip(reason),
+            None if is_own && self.has_master => Verdict::Own { port },
+            None if is_own => Verdict::Skip(Reason::Local),
+            None => Verdict::Keep {
+                key: Key::new(mac, self.vlan),
+                port,
+                state: self.state.or((self.bridged || self.permanent).then_some(unsaid)),
+                scope: match self {
+                    Self { has_master: false, is_tunnel: true, .. } => Scope::Tunnel,
+                    Self { has_master: false, is_self: true, .. } => Scope::Device,
+                    _ => Scope::Switch,
+                },
+            },
+        })
     }
 }
 
@@ -163,14 +184,15 @@ fn entry(mut words: Words) -> Result<Entry, String> {
             if entry.vlan.is_some() {
                 return twice();
             }
-            entry.vlan = cells::vlan(words.next().ok_or_else(cut_short)?)?;
+            entry.vlan = vlan::id(words.next().ok_or_else(cut_short)?)?;
         } else if entry.set_state(word)? || is_any(word, &FLAGS) {
         } else if is_any(word, &["self"]) {
-            entry.bridged = true;
+            (entry.bridged, entry.is_self) = (true, true);
         } else if is_any(word, &["master", "dst", "nhid"]) || is_any(word, &SETTINGS) {
             words.next().ok_or_else(cut_short)?;
             entry.bridged = true;
-            entry.remote |= is_any(word, &["dst", "nhid"]);
+            entry.has_master |= is_any(word, &["master"]);
+            entry.is_tunnel |= is_any(word, &["dst", "nhid"]);
         } else if word.starts_with('#') {
             break;
         } else {

@@ -59,8 +59,12 @@ pub enum Format {
     Empty,
     /// The lines of `fibctl show` or `bridge fdb show`.
     Show,
-    /// The JSON of either.
+    /// The JSON of either, or of a switch.
     Json,
+    /// XML, as NETCONF gives it.
+    Xml,
+    /// What `snmpwalk` prints for the bridge MIBs.
+    Snmp,
     /// Columns set apart by spaces, as switches print them.
     Aligned,
     /// Cells set apart by commas, semicolons, tabs or bars.
@@ -77,6 +81,8 @@ impl fmt::Display for Format {
             Self::Empty => "empty file",
             Self::Show => "show lines",
             Self::Json => "JSON",
+            Self::Xml => "XML",
+            Self::Snmp => "SNMP walk",
             Self::Aligned => "switch output",
             Self::Delimited => "CSV or TSV",
             Self::Labelled => "labelled values",
@@ -101,6 +107,10 @@ pub enum Reason {
     NoPort,
     /// `CPU`, `Router`, `Drop` and the like.
     PseudoPort,
+    /// An entry that is disabled or invalid.
+    Inactive,
+    /// A tunnel's own record of the far end, where the tunnel is a bridge's port.
+    Tunnel,
     /// A captured frame that ends before its source address or its VLAN tag.
     Runt,
     /// A packet or an address of an interface that is not Ethernet.
@@ -114,13 +124,15 @@ pub enum Reason {
 }
 
 /// In the order of [`Reason`].
-const REASONS: [&str; 11] = [
+const REASONS: [&str; 13] = [
     "multicast",
     "all-zero address",
     "local address",
     "several ports",
     "no port",
     "pseudo-port",
+    "inactive",
+    "tunnel destination",
     "runt frame",
     "not Ethernet",
     "reserved VLAN",

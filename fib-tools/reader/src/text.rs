@@ -2,15 +2,19 @@
 
 use crate::{
     Error, Format, MacTable,
-    aligned::{Aligned, Columns, Title},
+    aligned::{Aligned, Columns},
+    boxed::Unwrapper,
     builder::Builder,
     cells,
     delimited::Delimited,
+    document,
     header::{self, Role},
     input::Input,
-    json, labelled,
+    labelled::{self, Labelled},
     lines::{Line, Lines},
     shape, show,
+    snmp::{self, Walk},
+    title::Title,
 };
 
 /// How much text may stand above the first row.
@@ -18,7 +22,8 @@ const MAX_PREAMBLE: usize = 1 << 20;
 
 enum Reader {
     Show,
-    Labelled,
+    Snmp(Walk),
+    Labelled(Labelled),
     Aligned(Aligned),
     Delimited(Box<Delimited>),
 }
@@ -27,7 +32,8 @@ impl Reader {
     fn read_line(&mut self, line: &Line, table: &mut Builder) -> Result<(), Error> {
         match self {
             Self::Show => show::read_line(line, table),
-            Self::Labelled => labelled::read_line(line, table),
+            Self::Snmp(walk) => walk.read_line(line),
+            Self::Labelled(reader) => reader.read_line(line, table),
             Self::Aligned(reader) => reader.read_line(line, table),
             Self::Delimited(reader) => reader.read_line(line, table),
         }
@@ -36,7 +42,10 @@ impl Reader {
     fn finish(self, mut table: Builder) -> Result<MacTable, Error> {
         let format = match self {
             Self::Show => Format::Show,
-            Self::Labelled => Format::Labelled,
+            Self::Snmp(walk) => walk.finish(&mut table).map(|()| Format::Snmp)?,
+            Self::Labelled(mut reader) => {
+                reader.flush(None, &mut table).map(|()| Format::Labelled)?
+            }
             Self::Aligned(mut reader) => reader.flush(&mut table).map(|()| Format::Aligned)?,
             Self::Delimited(reader) => reader.finish().map(|()| Format::Delimited)?,
         };
@@ -46,25 +55,41 @@ impl Reader {
 
 pub(crate) fn read(input: Input) -> Result<MacTable, Error> {
     let mut lines = Lines::new(input)?;
-    let mut table = Builder::new();
-    let mut preamble = Preamble::default();
-    let mut reader = loop {
-        if json::recognises(lines.peek()?) {
-            preamble.stray_row.or(preamble.first_address).map_or(Ok(()), Err)?;
-            return json::read(lines);
+    let mut text = Text { table: Builder::new(), preamble: Preamble::default(), reader: None };
+    let mut boxes = Unwrapper::default();
+    loop {
+        if text.reader.is_none()
+            && let Some(format) = document::recognise(lines.peek()?)
+        {
+            boxes.flush(|line| text.read_line(line))?;
+            text.preamble.stray_row.or(text.preamble.first_address).map_or(Ok(()), Err)?;
+            return document::read(format, lines);
         }
-        let Some(line) = lines.next()? else { return preamble.finish(table) };
-        table.set_legacy(line.legacy);
-        if let Some(mut reader) = preamble.read_line(&line, &mut table)? {
-            reader.read_line(&line, &mut table)?;
-            break reader;
-        }
-    };
-    while let Some(line) = lines.next()? {
-        table.set_legacy(line.legacy);
-        reader.read_line(&line, &mut table)?;
+        let Some(line) = lines.next()? else { break };
+        text.table.set_legacy(line.legacy);
+        boxes.feed(&line, |line| text.read_line(line))?;
     }
-    reader.finish(table)
+    boxes.flush(|line| text.read_line(line))?;
+    match text.reader {
+        Some(reader) => reader.finish(text.table),
+        None => text.preamble.finish(text.table),
+    }
+}
+
+struct Text {
+    table: Builder,
+    preamble: Preamble,
+    /// From the first row on.
+    reader: Option<Reader>,
+}
+
+impl Text {
+    fn read_line(&mut self, line: &Line) -> Result<(), Error> {
+        if self.reader.is_none() {
+            self.reader = self.preamble.read_line(line, &mut self.table)?;
+        }
+        self.reader.as_mut().map_or(Ok(()), |reader| reader.read_line(line, &mut self.table))
+    }
 }
 
 /// What is known before the first row. A title can pass for a header, so nothing is settled until
@@ -76,6 +101,8 @@ struct Preamble {
     /// The latest header, read each way that makes sense of it.
     delimited: Option<Box<Delimited>>,
     aligned: Option<Aligned>,
+    /// The latest line that names an address and is no header, for want of a port.
+    portless: String,
     /// The first line since that header that is neither a remark nor a sound row under it.
     bad_row: Option<Error>,
     /// The first line with something like an address in it that could not start a table.
@@ -103,14 +130,17 @@ impl Preamble {
             }
             return Ok(None);
         }
+        Delimited::check_width(line)?;
         let has_address = shape::find_address(text).is_some();
         let is_comment = text.trim_start().starts_with('#');
         self.has_text |= !is_comment;
-        let reader = if show::recognises(text) && Delimited::from_header(line)?.is_none() {
+        let reader = if snmp::recognises(text) {
+            Some(Reader::Snmp(Walk::default()))
+        } else if show::recognises(text) && Delimited::from_header(line)?.is_none() {
             Some(Reader::Show)
         } else if labelled::recognises(text) {
             self.stray_row = self.stray_row.take().or(self.first_address.take());
-            Some(Reader::Labelled)
+            Some(Reader::Labelled(Labelled::default()))
         } else if has_address {
             self.start(line, table)?
         } else {
@@ -130,11 +160,15 @@ impl Preamble {
         let columns = Columns::from_header(&self.above, &line.text);
         if delimited.is_some() || columns.is_some() {
             self.delimited = delimited;
+            self.delimited.iter_mut().for_each(|reader| reader.title = self.title);
             self.aligned = columns.map(|columns| Aligned::new(columns, &line.text, self.title));
             self.bad_row = None;
             return Ok(());
         }
         self.title.read(&line.text);
+        if shape::words(&line.text).any(|word| header::role(word).0 == Role::Mac) {
+            line.text.as_ref().clone_into(&mut self.portless);
+        }
         self.mentions_vlan |= shape::words(&line.text).any(|w| header::role(w).0 == Role::Vlan);
         let read = match (&mut self.delimited, &mut self.aligned) {
             (Some(reader), _) => reader.read_line(line, table),
@@ -163,6 +197,14 @@ impl Preamble {
         if let Some(reader) = headed.or_else(|| self.delimited.take().map(Reader::Delimited)) {
             return self.bad_row.take().map_or(Ok(Some(reader)), Err);
         }
+        if let Some(reader) = self.with_unnamed_port(text) {
+            table.note(
+                line.number,
+                self.portless.trim(),
+                "no heading names the port, so its column was told by its shape",
+            );
+            return Ok(Some(reader));
+        }
         match self.without_header(text) {
             Ok(reader) => {
                 table.note(
@@ -176,6 +218,16 @@ impl Preamble {
             Err(cause) => drop(self.stray_row.get_or_insert(Error::at(line.number, cause))),
         }
         Ok(None)
+    }
+
+    fn with_unnamed_port(&self, row: &str) -> Option<Reader> {
+        if let Some(mut reader) = Delimited::from_header_and_row(&self.portless, row) {
+            reader.title = self.title;
+            return Some(Reader::Delimited(reader));
+        }
+        let columns =
+            Columns::from_header_and_row(&self.portless, row).filter(|_| Aligned::fits(row))?;
+        Some(Reader::Aligned(Aligned::new(columns, &self.portless, self.title)))
     }
 
     fn without_header(&self, row: &str) -> Result<Reader, String> {
@@ -202,9 +254,15 @@ impl Preamble {
             (_, Some(reader)) if reader.is_surely_a_table() => {
                 Reader::Aligned(reader).finish(table)
             }
+            _ if let Some(line) = self.first_address.and_then(|error| error.line()) => {
+                Err(Error::at(
+                    line,
+                    "no MAC table found: this address is in no row; save the table with an entry to a line, or as JSON or XML",
+                ))
+            }
             _ if self.has_text => Err(Error::new(
                 "no MAC table found; expected lines such as `02:aa:00:00:00:08 dev p1`, JSON, \
-                 a capture, or CSV or switch output with an address and a port in each row",
+                 XML, an SNMP walk, a capture, or CSV or switch output with an address and a port in each row",
             )),
             _ => table.finish(Format::Empty),
         }

@@ -1,10 +1,5 @@
 //! The library, the loaded BPF program and the RTL give every key the same answer.
 
-use std::{
-    io::{self, Write},
-    path::Path,
-};
-
 use fastrand::Rng;
 use xorfib::Config;
 use xorfib_abi::{Membership, Port};
@@ -79,19 +74,18 @@ fn at_every_width() {
     }
 }
 
+/// As in real tables, a few vendors number their hosts in turn, routers are in every VLAN, and
+/// most entries are on one uplink.
 #[test]
-fn on_a_real_table() {
-    let data = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/data");
-    let path = data.join("stanford/gozb_rtr_mac_table.txt");
-    if !path.exists() {
-        // Not `skip`: the data is no part of the project, so even CI may lack it.
-        return writeln!(io::stderr(), "SKIPPED: there is no {}", path.display()).unwrap();
-    }
-    let rows = xorfib_reader::read_path(&path).unwrap().rows;
-    let rows = rows.iter().filter(|row| row.key.vlan().is_some());
-    let code = |port: u32| Code::new(PortId(port as u16 % PORTS), false).0;
-    let entries: Vec<_> = rows.map(|row| (row.key, code(row.port))).collect();
-    assert!(entries.len() >= STANFORD_SIZE);
+fn on_a_table_of_a_real_shape() {
+    let random = &mut Rng::with_seed(3);
+    let entry = |nth: u64| {
+        let (vlan, host) = (1 + nth % 200, if nth < 600 { nth / 200 } else { nth });
+        let vendor = 0x02aa00 + host % 5;
+        let port = PortId(if nth.is_multiple_of(4) { random.u16(1..PORTS) } else { 1 });
+        (Key(vlan << 48 | vendor << 24 | host), Code::new(port, false).0)
+    };
+    let entries = (0..STANFORD_SIZE as u64).map(entry).collect();
     agree_under_churn(16, entries);
 }
 

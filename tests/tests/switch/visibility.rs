@@ -150,3 +150,18 @@ fn metrics_wait_for_their_address() {
         switch.bed.switch().run(|| TcpStream::connect("192.0.2.9:9100")).unwrap();
     });
 }
+
+#[test]
+fn control_and_direction_characters_in_a_label_are_spelled_out() {
+    const NAME: &str = "a\x1b[m\u{202e}b";
+    on_one_hook(Hook::Tc, 1, &format!("--metrics {METRICS}"), |switch| {
+        switch.ip(&format!("link add {NAME} type veth peer name peer"));
+        switch.change(&format!("port add {NAME}"));
+        for text in
+            [http_get(switch, "/metrics").replace(r"\\", r"\"), switch.ctl("port show").success()]
+        {
+            assert!(text.contains(r"a\u{1b}[m\u{202e}b"), "{text}");
+            assert!(!text.contains(['\x1b', '\u{202e}']), "{text:?}");
+        }
+    });
+}

@@ -194,7 +194,7 @@ fn add_ports(registry: &Registry, ports: &[PortReport]) -> Result<()> {
             .push(IntCounterVec::new(options(&format!("port_{name}_total"), &help), &["port"])?);
     }
     for port in ports {
-        let name = port.ifname.as_str();
+        let name = &*xorfib_output::printable(&port.ifname);
         forwarding
             .get_metric_with_label_values(&[name])?
             .set((port.state == PortState::Forwarding).into());

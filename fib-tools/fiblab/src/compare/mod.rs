@@ -43,7 +43,7 @@ pub fn run(args: &Args, json: bool) -> Result<()> {
     }
     let (rows, refusals) = rows(args, &work);
     if json {
-        output::print_json(&rows)?;
+        output::print_pretty_json(&rows)?;
     } else {
         output::print(&report::text(&work, &rows))?;
     }

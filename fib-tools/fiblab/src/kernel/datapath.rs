@@ -74,7 +74,7 @@ pub fn run(options: &Options, json: bool) -> Result<()> {
     let rows = progress.wrap_iter(options.entries.iter());
     let rows = rows.map(|&entries| namespace.run(|| measure(entries, options.rounds, exit)));
     let rows = rows.collect::<Result<Vec<_>>>()?;
-    if json { output::print_json(&rows) } else { output::print(&table(&rows)) }?;
+    if json { output::print_pretty_json(&rows) } else { output::print(&table(&rows)) }?;
     let Some(path) = &options.svg else { return Ok(()) };
     fs::write(path, picture(&rows)).with_context(|| format!("cannot write {}", path.display()))
 }

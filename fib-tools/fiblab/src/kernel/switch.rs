@@ -93,7 +93,7 @@ pub fn run(options: &Options, json: bool) -> Result<()> {
     if run.wants(Measure::Learning) {
         run.learning()?;
     }
-    if json { output::print_json(&run.rows) } else { Ok(()) }
+    if json { output::print_pretty_json(&run.rows) } else { Ok(()) }
 }
 
 impl Run<'_> {

@@ -58,7 +58,7 @@ pub fn run(args: &Args, json: bool) -> Result<()> {
             cases.push(case(args, keys, pattern).with_context(|| format!("at {keys} keys"))?);
         }
     }
-    if json { output::print_json(&cases) } else { output::print(&text(args, &cases)) }
+    if json { output::print_pretty_json(&cases) } else { output::print(&text(args, &cases)) }
 }
 
 fn case(args: &Args, keys: usize, pattern: Pattern) -> Result<Case> {

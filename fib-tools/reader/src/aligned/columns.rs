@@ -4,11 +4,14 @@
 //! left empty or hold several words, and pasting collapses spaces. So a row's words are matched to
 //! the columns in order, in the way that best fits their shapes and their positions together.
 
-use super::headings;
+use std::net::IpAddr;
+
+use super::headings::{self, Heading};
 use crate::{
-    cells::{self, Cells},
+    cells::Cells,
     header::{self, Role},
     shape::{self, has_digit, is_blank, is_number},
+    state, vlan,
 };
 
 /// No table has more columns, and a header's candidate with more words is prose.
@@ -19,6 +22,8 @@ pub(super) const MAX_COLUMNS: usize = 32;
 pub(super) struct Word<'a> {
     pub text: &'a str,
     pub start: usize,
+    /// A tab or a bar comes before it, so it starts a cell.
+    pub is_parted: bool,
 }
 
 impl Word<'_> {
@@ -30,7 +35,12 @@ impl Word<'_> {
 pub(super) fn words(line: &str) -> Vec<Word<'_>> {
     let offset = |text: &str| text.as_ptr().addr() - line.as_ptr().addr();
     let texts = line.split([' ', '\t', '|']).filter(|text| !text.is_empty());
-    texts.map(|text| Word { text, start: offset(text) }).collect()
+    let word = |text| {
+        let start = offset(text);
+        let is_parted = line[..start].trim_end_matches(' ').ends_with(['\t', '|']);
+        Word { text, start, is_parted }
+    };
+    texts.map(word).collect()
 }
 
 #[derive(Clone, Copy)]
@@ -46,22 +56,43 @@ pub(crate) struct Columns {
     pub(super) doubt: Option<String>,
     /// Rows are numbered under `#`, have their flags next, and may leave their VLAN blank.
     pub(super) is_router_os: bool,
+    /// The column `Tag`, if it stands for the VLAN and no row has yet shown what it holds.
+    tag: Option<usize>,
 }
 
 impl Columns {
     /// The columns that `line` names, alone or as the second line of a header.
     pub fn from_header(above: &str, line: &str) -> Option<Self> {
-        headings::readings(above, line).find_map(|headings| {
-            let name = |index: usize| &*headings[index].name;
-            let named = header::by_name((0..headings.len()).map(name))?;
-            // Of two ports or VLANs, switches print the one that matters first.
-            let tie = named.tie.filter(|&(first, _)| named.roles[first] == Role::Mac);
-            let columns = headings.iter().zip(named.roles);
-            Some(Self {
-                all: columns.map(|(h, role)| Column { role, start: h.start, end: h.end }).collect(),
-                doubt: tie.map(|(a, b)| header::ambiguous(name(a), name(b))),
-                is_router_os: name(0) == "#" && name(1).eq_ignore_ascii_case("mac-address"),
-            })
+        headings::readings(above, line).find_map(|headings| Self::from_headings(&headings))
+    }
+
+    /// The columns of a header that names no port, if `row` shows which of them is one.
+    pub fn from_header_and_row(header: &str, row: &str) -> Option<Self> {
+        let (mut headings, words) = (headings::readings("", header).next()?, words(row));
+        let cell = |heading: &Heading| {
+            let under =
+                words.iter().find(|word| word.start < heading.end && heading.start < word.end());
+            under.map_or("", |word| word.text)
+        };
+        let port = header::unnamed_port(headings.iter().map(|it| (&*it.name, cell(it))))?;
+        headings[port].name = "port".into();
+        Self::from_headings(&headings)
+    }
+
+    fn from_headings(headings: &[Heading]) -> Option<Self> {
+        let name = |index: usize| &*headings[index].name;
+        let named = header::by_name((0..headings.len()).map(name))?;
+        // Of two ports or VLANs, switches print the one that matters first.
+        let tie = named.tie.filter(|&(first, _)| named.roles[first] == Role::Mac);
+        let is_tag =
+            |&at: &usize| named.roles[at] == Role::Vlan && name(at).eq_ignore_ascii_case("tag");
+        let tag = (0..headings.len()).find(is_tag);
+        let columns = headings.iter().zip(named.roles);
+        Some(Self {
+            all: columns.map(|(h, role)| Column { role, start: h.start, end: h.end }).collect(),
+            doubt: tie.map(|(a, b)| header::ambiguous(name(a), name(b))),
+            is_router_os: name(0) == "#" && name(1).eq_ignore_ascii_case("mac-address"),
+            tag,
         })
     }
 
@@ -77,7 +108,7 @@ impl Columns {
         )?;
         let columns = words.iter().zip(roles).skip_while(|(_, role)| *role == Role::Other);
         let all = columns.map(|(w, role)| Column { role, start: w.start, end: w.end() }).collect();
-        Ok(Self { all, doubt: None, is_router_os: false })
+        Ok(Self { all, doubt: None, is_router_os: false, tag: None })
     }
 
     pub fn roles(&self) -> impl Iterator<Item = Role> {
@@ -88,6 +119,29 @@ impl Columns {
     pub(super) fn is_under_port(&self, word: Word) -> bool {
         let mut before = self.all.iter().take_while(|column| column.role != Role::Port).peekable();
         before.peek().is_some() && before.all(|column| word.start > column.end)
+    }
+
+    /// Whether `word` starts to the right of the address's column.
+    pub(super) fn is_past_address(&self, word: Word) -> bool {
+        self.all.iter().any(|column| column.role == Role::Mac && word.start > column.end)
+    }
+
+    /// Whether `word` stands under a column that follows the port's.
+    pub(super) fn is_past_port(&self, word: Word) -> bool {
+        let mut after = self.all.iter().skip_while(|column| column.role != Role::Port).skip(1);
+        after.any(|column| word.start >= column.start && column.start > 0)
+    }
+
+    /// `Tag` may head VLANs or states. It is the type if the row has a state and nothing else is.
+    pub(super) fn settle_tag(&mut self, words: &[Word]) {
+        let Some(tag) = self.tag.take() else { return };
+        let Column { start, end, .. } = self.all[tag];
+        let is_under = |word: &Word| word.start < end && start < word.end();
+        let has_vlan = words.iter().any(|word| is_under(word) && is_number(word.text));
+        let has_state = words.iter().any(|word| state::named_in(word.text).is_some());
+        if has_state && !has_vlan && self.roles().all(|role| role != Role::Type) {
+            self.all[tag].role = Role::Type;
+        }
     }
 
     /// The row's cells, and the last column that holds a word. `words[mac]` is the address.
@@ -106,6 +160,7 @@ impl Columns {
         let spare = mac - usize::from(at > 0 && mac > 0 && words[mac - 1].text != "*");
         let margin = words[..spare].iter().take_while(is_margin).count();
         let mut cells = Cells::default();
+        self.roles().for_each(|role| cells.set(role, ""));
         cells.set(Role::Mac, &line[words[mac].start..words[mac].end()]);
         let mut last = at;
         for (first, columns, words) in [
@@ -139,10 +194,15 @@ fn assign(columns: &[Column], words: &[Word]) -> Vec<usize> {
         let mut arrive = (if index == 0 { 0 } else { IMPOSSIBLE }, 0);
         let in_list = index > 0 && words[index - 1].text.ends_with(',');
         let close = index > 0 && words[index - 1].end() + 1 == word.start;
+        let numbers_port = index > 0
+            && word.text.starts_with(|c: char| c.is_ascii_digit())
+            && shape::is_port_prefix(words[index - 1].text);
         for (c, column) in columns.iter().enumerate() {
             let shared = match column.role {
                 _ if in_list => 4,
+                _ if word.is_parted => -20,
                 Role::Vlan => -12,
+                Role::Port if close && numbers_port => 6,
                 Role::Port if is_number(word.text) && has_digit(words[index.max(1) - 1].text) => {
                     -12
                 }
@@ -175,22 +235,27 @@ fn empty_cost(role: Role) -> i32 {
 
 /// How well a word's shape suits a role.
 fn fit(role: Role, word: &str) -> i32 {
-    let is_state = || shape::state_word(word).is_some() || shape::is_local_word(word);
+    let is_state = || state::named_in(word).is_some() || shape::is_local_word(word);
     match role {
-        Role::Vlan if is_number(cells::vlan_id(word)) || cells::vlan_in_name(word).is_some() => 4,
-        Role::Vlan if is_state() => -8,
-        Role::Port if shape::is_pseudo_port(word) => 4,
+        Role::Vlan if is_number(vlan::id_part(word)) || vlan::id_in_name(word).is_some() => 4,
+        Role::Vlan if shape::state_word(word).is_some() || shape::is_local_word(word) => -8,
+        Role::Port if shape::is_pseudo_port(word) || shape::is_port_prefix(word) => 4,
         Role::Port if is_number(word) => 1,
         Role::Port if has_digit(word) => 4,
         Role::Port if is_state() || shape::is_yes_or_no(word) => -12,
         Role::Port => -2,
-        Role::Type if is_state() => 6,
+        Role::Type if is_state() && !has_digit(word) => 6,
+        // Nokia's `L/30` is a type and an age.
+        Role::Type if word.starts_with("L/") => 6,
         Role::Type | Role::Flags if has_digit(word) => -8,
         Role::Flags => 2,
-        Role::Age if shape::is_time(word) || is_blank(word) => 3,
+        Role::Age if shape::is_time(word) || is_blank(word) || word == "no" => 3,
         Role::Age => -3,
-        Role::Local | Role::Static if shape::is_yes_or_no(word) => 4,
-        Role::Local | Role::Static => -8,
-        Role::Mac | Role::Vlan | Role::Type | Role::Other => 0,
+        Role::Local | Role::Static | Role::Dynamic | Role::Inactive => {
+            if state::is_set(word).is_some() || is_state() { 4 } else { -8 }
+        }
+        Role::Tunnel if word.parse::<IpAddr>().is_ok() => 6,
+        Role::Tunnel if !is_blank(word) => -8,
+        Role::Mac | Role::Vlan | Role::Type | Role::Tunnel | Role::Master | Role::Other => 0,
     }
 }

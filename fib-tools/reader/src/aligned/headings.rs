@@ -43,6 +43,7 @@ fn headings(line: &str) -> Option<Vec<Heading>> {
                 && (header::is_suffix(word.text)
                     || so_far.0 == next
                     || last.name.ends_with(['/', '('])
+                    || word.text.starts_with('/')
                     || is_any(
                         &last.name,
                         &[
@@ -83,7 +84,9 @@ fn stack(mut upper: Vec<Heading>, lower: &[Heading]) -> Option<Vec<Heading>> {
     for below in lower {
         match upper.iter_mut().find(|above| above.start < below.end && below.start < above.end) {
             Some(above) if above.start.abs_diff(below.start) <= 1 || above.end == below.end => {
-                above.name = format!("{} {}", above.name, below.name);
+                // `Type` over `Age` heads both, where `MAC` over `flags` is one name.
+                let joint = if header::role(&above.name).0 == Role::Type { "/" } else { " " };
+                above.name = format!("{}{joint}{}", above.name, below.name);
                 above.end = above.end.max(below.end);
                 matched += 1;
             }

@@ -2,21 +2,23 @@
 
 mod columns;
 mod headings;
-mod title;
+
+use std::net::IpAddr;
 
 pub(crate) use columns::Columns;
 use columns::Word;
-pub(crate) use title::Title;
 use xorfib_layout::Key;
 
 use crate::{
-    Error, Reason, State,
-    builder::{Builder, Verdict},
+    Error, MAX_LINE, Reason, State,
+    builder::{Builder, Scope, Verdict},
     cells,
     error::quote,
     header::Role,
     lines::Line,
     shape::{self, has_digit, is_any, is_number},
+    state,
+    title::Title,
     typos::near_mac,
 };
 
@@ -25,7 +27,7 @@ pub(crate) struct Aligned {
     /// The line before, unless it was a row: a header may take two.
     above: String,
     title: Title,
-    /// The latest row, held back because its list of ports may go on in the next line.
+    /// The latest row, held back because its port or its list of ports may go on in the next line.
     held: Option<Held>,
     held_port: String,
     /// A title has announced multicast entries, and their header is still to come.
@@ -40,7 +42,7 @@ pub(crate) struct Aligned {
 }
 
 enum Held {
-    Row { line: u32, key: Key, state: Option<State> },
+    Row { line: u32, key: Key, state: Option<State>, scope: Scope },
     Skip(Reason),
 }
 
@@ -82,10 +84,7 @@ impl Aligned {
             return Ok(());
         }
         let mac = words.iter().position(|word| shape::is_mac(word.text));
-        if mac.is_none() && self.continues_ports(&words) {
-            if let Some(held @ Held::Row { .. }) = &mut self.held {
-                *held = Held::Skip(Reason::SeveralPorts);
-            }
+        if mac.is_none() && self.read_continuation(&words) {
             return Ok(());
         }
         self.flush(table)?;
@@ -101,8 +100,8 @@ impl Aligned {
     /// Passes on the row that is held back.
     pub fn flush(&mut self, table: &mut Builder) -> Result<(), Error> {
         match self.held.take() {
-            Some(Held::Row { line, key, state }) => {
-                table.add(line, Verdict::Keep { key, port: &self.held_port, state })?;
+            Some(Held::Row { line, key, state, scope }) => {
+                table.add(line, Verdict::Keep { key, port: &self.held_port, state, scope })?;
             }
             Some(Held::Skip(reason)) => table.skip(reason),
             None => {}
@@ -110,16 +109,47 @@ impl Aligned {
         Ok(())
     }
 
-    fn continues_ports(&self, words: &[Word]) -> bool {
+    /// Takes in the line if it goes on with cells of the row above.
+    fn read_continuation(&mut self, words: &[Word]) -> bool {
+        let (Some(held), Some(&first)) = (&mut self.held, words.first()) else { return false };
+        if words.iter().any(|word| shape::find_address(word.text).is_some()) {
+            return false;
+        }
         let is_port = |port: &str| has_digit(port) || shape::is_pseudo_port(port);
         let is_list = |word: &Word| word.text.split_terminator(',').all(is_port);
         // Where the indentation is lost, only a list or a name tells ports from a row's stump.
-        let is_named = |word: &Word| word.text.starts_with(char::is_alphabetic);
-        self.held.is_some()
-            && words.iter().all(is_list)
-            && !words.iter().any(|word| shape::find_address(word.text).is_some())
-            && (words.first().is_some_and(|&word| self.columns.is_under_port(word))
-                || matches!(words, [word] if is_named(word) && word.text.contains(',')))
+        let is_named = first.text.starts_with(char::is_alphabetic) && first.text.contains(',');
+        let is_indented = self.columns.is_past_address(first);
+        let ports: Vec<_> = if self.columns.is_under_port(first) {
+            words
+                .iter()
+                .take_while(|&&word| !(is_indented && self.columns.is_past_port(word)))
+                .collect()
+        } else if is_named && words.len() == 1 {
+            vec![&first]
+        } else {
+            return is_indented && is_number(first.text);
+        };
+        let is_broken = self.held_port.ends_with([':', '-']) && ports.len() == 1;
+        match ports.first() {
+            None => return has_digit(first.text),
+            Some(word)
+                if is_broken
+                    || shape::is_detail(word.text, &self.held_port) && is_port(word.text) =>
+            {
+                for word in ports {
+                    // The port's length is checked later, and only needs to be seen as too great.
+                    if self.held_port.len() < MAX_LINE {
+                        self.held_port += if is_broken { "" } else { " " };
+                        self.held_port += word.text;
+                    }
+                }
+            }
+            Some(_) if !ports.iter().copied().all(is_list) => return false,
+            Some(_) if matches!(held, Held::Row { .. }) => *held = Held::Skip(Reason::SeveralPorts),
+            Some(_) => {}
+        }
+        true
     }
 
     fn read_row(
@@ -135,12 +165,17 @@ impl Aligned {
         {
             return refuse(doubt.clone());
         }
+        self.columns.settle_tag(words);
         let (mut cells, last) = self.columns.split(&line.text, words, mac);
-        if self.columns.roles().all(|role| role != Role::Type) {
-            // Some switches print the state under no heading.
-            let state = words.iter().find(|word| shape::state_word(word.text).is_some());
-            let flags = if self.columns.is_router_os { &line.text[..words[mac].start] } else { "" };
-            cells.set(Role::Type, state.map_or(cells::router_os_type(flags), |word| word.text));
+        if self.columns.is_router_os && !cells.has(Role::Type) {
+            cells.set(Role::Type, state::router_os_type(&line.text[..words[mac].start]));
+        }
+        // Some switches print the state under no heading, or under one that does not say so.
+        if (!cells.has(Role::Type) || state::of(&cells).is_none())
+            && !shape::is_local_word(cells.get(Role::Type))
+            && let Some(word) = words.iter().find(|word| shape::state_word(word.text).is_some())
+        {
+            cells.set(Role::Type, word.text);
         }
         // Dell adds the private VLAN after the port.
         if let Some((port, _)) = cells.get(Role::Port).split_once(" pv ") {
@@ -165,31 +200,33 @@ impl Aligned {
         // A switch leaves the port out only of a configured entry or its own.
         let missing = roles().skip(last + 1).find(|&role| match role {
             Role::Port => {
-                cells.state() != Some(State::Static) && !shape::is_local_word(cells.get(Role::Type))
+                state::of(&cells) != Some(State::Static)
+                    && !shape::is_local_word(cells.get(Role::Type))
             }
-            Role::Vlan => true,
-            Role::Type => self.typed,
+            // Elsewhere than at the file's very end, it is only blank.
+            Role::Vlan => line.is_unended && self.numbered && port.parse::<IpAddr>().is_err(),
+            Role::Type => self.typed && !cells.are_of_linux(),
             _ => false,
         });
         if let Some(role) = missing.filter(|_| is_host) {
             let name = format!("{role:?}").to_lowercase();
             return refuse(format!("the row is cut short: it ends before its {name}"));
         }
-        let has_vlans = roles().any(|role| role == Role::Vlan);
         self.held = Some(match verdict {
-            Verdict::Keep { .. }
-                if has_vlans && cells.get(Role::Vlan).is_empty() && !self.columns.is_router_os =>
-            {
-                return refuse("the row's VLAN is missing".into());
-            }
-            Verdict::Keep { mut key, port, state } => {
-                if !has_vlans && let Some(vlan) = self.title.vlan {
-                    table.note(line.number, &key.mac().to_string(), "took the VLAN from the title");
-                    key = Key::new(key.mac(), Some(vlan));
+            Verdict::Keep { mut key, port, state, scope } => {
+                if !cells.has(Role::Vlan) {
+                    key = self.title.apply(key, line.number, table);
+                } else if cells.get(Role::Vlan).is_empty()
+                    && scope == Scope::Switch
+                    && !self.columns.is_router_os
+                {
+                    let blank = "the VLAN is blank, so such rows were read without one";
+                    table.note(line.number, cells.get(Role::Mac), blank);
                 }
                 port.clone_into(&mut self.held_port);
-                Held::Row { line: line.number, key, state }
+                Held::Row { line: line.number, key, state, scope }
             }
+            Verdict::Own { .. } => return table.add(line.number, verdict),
             Verdict::Skip(reason) => Held::Skip(reason),
         });
         Ok(())
@@ -248,6 +285,13 @@ impl Aligned {
         let has_state = texts().any(|text| shape::state_word(text).is_some())
             && texts().last().is_some_and(has_digit)
             && !texts().any(|text| text.ends_with([':', ',']) || text == "=");
+        // `2 ports belong to group 0`
+        let is_word = |text: &&str| {
+            text.bytes().all(|b| b.is_ascii_lowercase()) && shape::state_word(text).is_none()
+        };
+        if texts().skip(1).take_while(is_word).count() >= 3 {
+            return None;
+        }
         let before_mac = self.columns.roles().take_while(|&role| role != Role::Mac).count();
         (starts_as_row || has_state)
             .then(|| cells::mac(texts().nth(before_mac).unwrap_or("")).err())
@@ -260,7 +304,8 @@ fn stray_in_port(port: &str) -> Option<&str> {
     let mut words = port.split_ascii_whitespace();
     let whole = has_digit(words.next()?);
     words.find(|word| {
-        let is_port = has_digit(word) || shape::is_pseudo_port(word) || word.starts_with('(');
+        let is_port =
+            has_digit(word) || shape::is_pseudo_port(word) || shape::is_detail(word, port);
         shape::is_mac(word) || (whole && !is_port)
     })
 }

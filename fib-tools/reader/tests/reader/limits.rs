@@ -13,6 +13,7 @@ fn every_format_reads_on_across_its_buffers() {
         ("mac,port,vlan\n", "@,p1,7\n", ""),
         ("Vlan  Mac Address        Ports\n", "   7  @  p1\n", ""),
         ("", "MAC: @ VLAN: 7 Port: p1\n", ""),
+        ("<fdb>", "<entry vlan='7'><mac>@</mac><port>p1</port></entry>", "</fdb>"),
         ("[", "{\"mac\": \"@\", \"ifname\": \"p1\", \"vlan\": 7},", "]"),
         ("{\"a\": {\"b\": [", "{\"macAddress\": \"@\", \"port\": \"p1\", \"vlanId\": 7},", "]}}"),
     ] {
@@ -34,8 +35,11 @@ fn what_is_past_a_limit_is_refused() {
         ),
         (format!("{row}{}", "p".repeat(256)), "is over 255 bytes long"),
         ("a title\n".repeat(140_000), "no MAC table begins in the first 1048576 bytes"),
-        (format!("mac,port\n02aa00000001,p1{}", ",".repeat(1024)), "the limit of 1024 cells"),
-        ("{\"a\":".repeat(20_000), "over 16 levels deep"),
+        (format!("mac,port\n02aa00000001,p1{}", ",".repeat(1024)), "the limit of 1024 columns"),
+        (format!("mac,port{}\n", ",x".repeat(1024)), "line 1: more than the limit of 1024 columns"),
+        ("<a>".repeat(100) + "</a>", "over 64 levels deep"),
+        (format!("<a><b>{}</b></a>", "x".repeat(65_537)), "a value is over 65536 bytes long"),
+        ("{\"a\":".repeat(20_000), "over 64 levels deep"),
         (format!("{{\"a\": \"{}\"}}", "x".repeat(65_537)), "a value is over 65536 bytes long"),
         ("PK\x03\x04".into(), "save the table as CSV"),
     ] {

@@ -1,26 +1,17 @@
-//! Other people's files, which are read from `../shared/data` beside the repository.
+//! Other people's files, which the repository does not hold. `scripts/test` runs these tests if
+//! `../shared/data` is beside it; `XORFIB_DATA` names another place.
 
-use std::{
-    collections::BTreeSet,
-    fs,
-    io::{self, Write},
-    path::{Path, PathBuf},
-};
+use std::{collections::BTreeSet, env, fs, path::PathBuf};
 
 use xorfib_layout::{Key, Mac, Vlan};
 use xorfib_reader::{MacTable, State, read_path};
 use yaml_rust2::{Yaml, YamlLoader};
 
-/// `None` if the test is skipped.
-fn data(folder: &str) -> Option<PathBuf> {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/data").join(folder);
-    if !path.exists() {
-        // Not `eprintln!`, which the test harness would hide.
-        let line = format!("SKIPPED: there is no {}\n", path.display());
-        io::stderr().write_all(line.as_bytes()).unwrap();
-        return None;
-    }
-    Some(path)
+fn data(folder: &str) -> PathBuf {
+    let beside = concat!(env!("CARGO_MANIFEST_DIR"), "/../../../shared/data");
+    let path = PathBuf::from(env::var_os("XORFIB_DATA").unwrap_or(beside.into())).join(folder);
+    assert!(path.exists(), "there is no {}; set XORFIB_DATA", path.display());
+    path
 }
 
 fn count(table: &MacTable, state: State) -> usize {
@@ -43,8 +34,9 @@ fn entry(row: &Yaml) -> Option<(Key, String)> {
 }
 
 #[test]
+#[ignore = "needs files from outside the repository"]
 fn vendors_samples_read_as_their_maintainers_parse_them() {
-    let Some(folder) = data("vendors") else { return };
+    let folder = data("vendors");
     let mut entries = 0;
     for path in fs::read_dir(folder).unwrap().map(|file| file.unwrap().path()) {
         if path.extension().is_none_or(|extension| extension != "raw") {
@@ -65,8 +57,9 @@ fn vendors_samples_read_as_their_maintainers_parse_them() {
 }
 
 #[test]
+#[ignore = "needs files from outside the repository"]
 fn every_row_of_stanford_s_tables_is_read_or_counted() {
-    let Some(folder) = data("stanford") else { return };
+    let folder = data("stanford");
     for name in ["bbra", "bbrb", "boza", "coza", "gozb", "yoza"] {
         let path = folder.join(format!("{name}_rtr_mac_table.txt"));
         let text = fs::read_to_string(&path).unwrap();
@@ -86,8 +79,9 @@ fn every_row_of_stanford_s_tables_is_read_or_counted() {
 }
 
 #[test]
+#[ignore = "needs files from outside the repository"]
 fn linux_s_tools() {
-    let Some(folder) = data("linux") else { return };
+    let folder = data("linux");
     for (name, wanted) in [
         ("bridge-j-fdb-show.json", [6, 3, 20]),
         ("bridge_-s_-s_-d_-t_fdb_show", [24, 0, 83]),
@@ -102,8 +96,9 @@ fn linux_s_tools() {
 }
 
 #[test]
+#[ignore = "needs files from outside the repository"]
 fn captures() {
-    let Some(folder) = data("captures") else { return };
+    let folder = data("captures");
     for (name, hosts) in [
         ("802.1ad_QinQ.pcap", 2),
         ("dhcp-option-108.pcapng", 2),

@@ -63,15 +63,21 @@ fn with_a_pager_s_prompt_on_every_line() {
     let rubbed_out = format!(" --More-- {0}{1}{0}", "\x08".repeat(10), " ".repeat(10));
     for prompt in [&rubbed_out, "\x1b[7m--More--\x1b[m\r\x1b[K", "---(more 45%)---"] {
         let paged = |text: &str| text.replace('\n', &format!("\n{prompt}")).into();
-        check(sound_cases().filter(|case| !case.text.starts_with(['[', '{'])), paged);
+        check(sound_cases().filter(|case| !case.text.starts_with(['[', '{', '<'])), paged);
     }
 }
 
 #[test]
 fn a_legacy_code_page_is_read_and_noted() {
-    assert_eq!(
-        describe(&read(b"mac;port\n02:aa:00:00:00:01;B\xfcro\n")),
-        "02:aa:00:00:00:01 dev Büro\n\
-         note: the file is not UTF-8, so port names were read as Windows-1252\n"
-    );
+    for file in [
+        &b"mac;port\n02:aa:00:00:00:01;B\xfcro\n"[..],
+        b"[{\"mac\": \"02:aa:00:00:00:01\", \"port\": \"B\xfcro\"}]",
+        b"<entry><mac>02:aa:00:00:00:01</mac><port>B\xfcro</port></entry>",
+    ] {
+        assert_eq!(
+            describe(&read(file)),
+            "02:aa:00:00:00:01 dev Büro\n\
+             note: the file is not UTF-8, so port names were read as Windows-1252\n"
+        );
+    }
 }

@@ -6,12 +6,15 @@ use xorfib_reader::{Error, MacTable, show_line};
 
 /// Each case is `@@ NAME`, a file, `=>`, and what [`describe`] should give for it. The addresses
 /// and names are invented.
-const FILES: [&str; 6] = [
+const FILES: [&str; 9] = [
     include_str!("../../cases/cisco.txt"),
     include_str!("../../cases/delimited.txt"),
+    include_str!("../../cases/documents.txt"),
     include_str!("../../cases/json.txt"),
+    include_str!("../../cases/layouts.txt"),
     include_str!("../../cases/linux.txt"),
     include_str!("../../cases/refusals.txt"),
+    include_str!("../../cases/snmp.txt"),
     include_str!("../../cases/vendors.txt"),
 ];
 
