@@ -48,6 +48,44 @@ fn a_file_gives_its_keys_its_width_and_a_page_where_its_text_stays_text() {
 }
 
 #[test]
+fn the_report_can_be_cited() {
+    let folder = folder(&["p1", "p2", "a\u{202e}b\u{9b}"]);
+    let args = "table.csv --seed 7 --tables xorfib,bloomier --html page.html";
+    let text = String::from_utf8(compare(folder.path(), args).output().unwrap().stdout).unwrap();
+    let page = fs::read_to_string(folder.path().join("page.html")).unwrap();
+    for report in [&text, &page] {
+        for fact in [
+            &format!("fiblab compare --rounds 1 --steps 50 {args}"),
+            concat!("fiblab ", env!("CARGO_PKG_VERSION")),
+            "seed 7, 1 round",
+            "CPU",
+            "±",
+            "Rebuilds per million operations",
+            "width of 2 bits, 3 of the 4 values name a port",
+            "32 bits: with 3 ports it misdirects 1 unknown address in 715,827,883.",
+        ] {
+            assert!(report.contains(fact), "{fact}: {report}");
+        }
+    }
+    assert!(page.contains(r"a\u{202e}b\u{9b}") && !page.contains(['\u{202e}', '\u{9b}']));
+
+    // Fifty inserts have a median, and no p99.
+    let latency = text.split("p99.9").nth(1).unwrap().lines().nth(1).unwrap();
+    let cells: Vec<_> = latency.split("  ").map(str::trim).filter(|it| !it.is_empty()).collect();
+    assert!(cells[1].ends_with('s') && cells[2..4] == ["-", "-"], "{latency}");
+}
+
+#[test]
+fn rebuilds_are_counted_against_the_operations_made() {
+    let output = compare(Path::new("."), "-j --keys 200 --tables bloomier").output().unwrap();
+    let row = &rows(&output)[0];
+    // 50 changes, 50 steps of a delete and an insert, and 50 deletes.
+    assert_eq!(row["updates"], 200);
+    let rebuilds = row["update_rebuilds"].as_f64().unwrap();
+    assert!(rebuilds >= 50.0 && row["update_rebuilds_per_million"] == rebuilds * 5e3, "{row}");
+}
+
+#[test]
 fn refusals_name_their_cause_and_change_nothing() {
     let folder = folder(&["p0", "p1", "p2"]);
     fs::write(folder.path().join("empty.txt"), "").unwrap();

@@ -166,7 +166,7 @@ fn updates<D: Design>(mut table: D, work: &Workload, samples: &mut Samples) -> R
     let mut queue = work.queue.clone();
 
     let mut turns = (0..keys).cycle();
-    let (_, rate) = timed(work.steps(), work.time_limit, |_| {
+    let (changes, rate) = timed(work.steps(), work.time_limit, |_| {
         let (key, value) = &mut queue[turns.next().unwrap_or(0)];
         *value = if *value == work.max_value { 0 } else { *value + 1 };
         table.modify(*key, *value)
@@ -196,6 +196,7 @@ fn updates<D: Design>(mut table: D, work: &Workload, samples: &mut Samples) -> R
     let (gone, rate) = timed(most, work.time_limit, |step| table.remove(stored[step].0))?;
     samples.delete.push(rate);
     samples.note_wrong(wrong(&table, &stored[gone..]));
+    samples.updates += (changes + 2 * steps + gone) as u64;
     samples.update_rebuilds += table.stats().rebuilds - rebuilds;
     Ok(())
 }

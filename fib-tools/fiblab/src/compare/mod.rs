@@ -5,6 +5,7 @@ mod bench;
 mod catalog;
 mod report;
 mod row;
+mod run;
 mod source;
 mod workload;
 

@@ -4,11 +4,14 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::workload::Workload;
+use super::{run::Run, workload::Workload};
 use crate::designs::Stats;
 
 /// The bits of one block RAM, parity bits included.
 const BRAM_BITS: f64 = 36.0 * 1024.0;
+
+/// A percentile is reported only if this many samples lie beyond it.
+const SAMPLES_BEYOND: usize = 10;
 
 /// Rates are in millions a second, one for each repetition.
 #[derive(Default)]
@@ -26,6 +29,7 @@ pub struct Samples {
     pub last_fill: Duration,
     pub fills: u64,
     pub rebuilds: u64,
+    pub updates: u64,
     pub update_rebuilds: u64,
     pub unknown_asked: u64,
     pub unknown_answered: u64,
@@ -65,15 +69,42 @@ pub struct Row {
     pub update_p50_ns: f64,
     pub update_p99_ns: f64,
     pub update_p999_ns: f64,
-    /// Pairs of `n` and the time that one insert in `n` reaches, for the page.
-    #[serde(skip)]
-    pub update_tail: Vec<(f64, f64)>,
+    pub update_max_ns: f64,
+    /// The percentiles that enough inserts stand behind.
+    pub update_percentiles: Vec<Percentile>,
     pub wrong: usize,
     pub fills: u64,
     pub rebuilds: u64,
     pub update_rebuilds: u64,
+    pub updates: u64,
+    pub fill_rebuilds_per_million: f64,
+    pub update_rebuilds_per_million: f64,
     pub unknown_answered: f64,
     pub unknown_in_range: f64,
+    pub spread: Spreads,
+    #[serde(flatten)]
+    pub run: Run,
+}
+
+/// The least and the greatest of a rate's repetitions, if it had several.
+pub type Spread = Option<[f64; 2]>;
+
+/// For each rate of a [`Row`], under its name.
+#[derive(Debug, Serialize)]
+pub struct Spreads {
+    pub insert_mops: Spread,
+    pub lookup_mops: Spread,
+    pub batch_lookup_mops: Spread,
+    pub modify_mops: Spread,
+    pub delete_mops: Spread,
+    pub churn_mops: Spread,
+}
+
+/// One insert in `one_in` takes `ns` or longer.
+#[derive(Debug, PartialEq, Serialize)]
+pub struct Percentile {
+    pub one_in: usize,
+    pub ns: f64,
 }
 
 impl Row {
@@ -116,19 +147,52 @@ impl Row {
             update_p50_ns: latency(0.5),
             update_p99_ns: latency(0.99),
             update_p999_ns: latency(0.999),
-            update_tail: [2.0, 10.0, 1e2, 1e3, 1e4, 1e5]
-                .into_iter()
-                .filter(|&one_in| one_in <= samples.insert_ns.len().max(2) as f64)
-                .map(|one_in| (one_in, latency(1.0 - 1.0 / one_in)))
-                .collect(),
+            update_max_ns: latency(1.0),
+            update_percentiles: percentiles(&samples.insert_ns),
             wrong: samples.wrong,
             fills: samples.fills,
             rebuilds: samples.rebuilds + samples.update_rebuilds,
             update_rebuilds: samples.update_rebuilds,
+            updates: samples.updates,
+            fill_rebuilds_per_million: per_million(samples.rebuilds, samples.fills * keys as u64),
+            update_rebuilds_per_million: per_million(samples.update_rebuilds, samples.updates),
             unknown_answered: samples.unknown_answered as f64 / samples.unknown_asked as f64,
             unknown_in_range: samples.unknown_in_range as f64 / samples.unknown_asked as f64,
+            spread: Spreads {
+                insert_mops: spread(&samples.insert),
+                lookup_mops: spread(&samples.lookup),
+                batch_lookup_mops: spread(&samples.batch_lookup),
+                modify_mops: spread(&samples.modify),
+                delete_mops: spread(&samples.delete),
+                churn_mops: spread(&samples.churn),
+            },
+            run: work.run.clone(),
         }
     }
+
+    /// The time that one insert in `one_in` reaches, unless too few were timed to tell.
+    pub fn percentile(&self, one_in: usize) -> Option<f64> {
+        self.update_percentiles.iter().find(|it| it.one_in == one_in).map(|it| it.ns)
+    }
+}
+
+fn per_million(events: u64, operations: u64) -> f64 {
+    events as f64 * 1e6 / operations.max(1) as f64
+}
+
+fn spread(rates: &[f64]) -> Spread {
+    let ends = rates.iter().map(|&rate| [rate; 2]).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]);
+    ends.filter(|_| rates.len() > 1)
+}
+
+fn percentiles(ns: &[f64]) -> Vec<Percentile> {
+    [2, 10, 100, 1_000, 10_000, 100_000]
+        .into_iter()
+        .filter(|one_in| one_in * SAMPLES_BEYOND <= ns.len())
+        .filter_map(|one_in| {
+            Some(Percentile { one_in, ns: quantile(ns, 1.0 - 1.0 / one_in as f64)? })
+        })
+        .collect()
 }
 
 /// The least sample that `share` of them do not exceed.
@@ -148,5 +212,19 @@ mod tests {
         assert_eq!(quantile(&samples, 0.999), Some(999.0));
         assert_eq!(quantile(&[7.0], 0.999), Some(7.0));
         assert_eq!(quantile(&[], 0.5), None);
+    }
+
+    #[test]
+    fn a_percentile_needs_ten_samples_beyond_it() {
+        let highest =
+            |count: u32| percentiles(&(1..=count).map(f64::from).collect::<Vec<_>>()).pop();
+        assert_eq!(highest(19), None);
+        assert_eq!(highest(999).map(|it| it.one_in), Some(10));
+        assert_eq!(highest(1000), Some(Percentile { one_in: 100, ns: 990.0 }));
+    }
+
+    #[test]
+    fn one_repetition_has_no_spread() {
+        assert_eq!([spread(&[2.0]), spread(&[2.0, 1.0, 4.0])], [None, Some([1.0, 4.0])]);
     }
 }

@@ -6,7 +6,7 @@ use anyhow::Result;
 use fastrand::Rng;
 use hashbrown::HashSet;
 
-use super::{args::Args, source::Source};
+use super::{args::Args, run::Run, source::Source};
 use crate::designs::{Entry, Params};
 
 /// Lookups in one timed pass: too many for a branch predictor to learn.
@@ -18,6 +18,7 @@ const DEFAULT_TIME_LIMIT: Duration = Duration::from_millis(100);
 const LONGEST_TIME_LIMIT: Duration = Duration::from_secs(30);
 
 pub struct Workload {
+    pub run: Run,
     /// Where the entries came from, for the report.
     pub source: String,
     /// As in [`Source`].
@@ -58,6 +59,7 @@ impl Workload {
         let newcomers = keys.by_ref().take(args.steps.unwrap_or(DEFAULT_STEPS));
         queue.extend(newcomers.map(|key| (key, entries[rng.usize(..entries.len())].1)));
         Ok(Self {
+            run: Run::new(args),
             source: name,
             notes,
             ports,

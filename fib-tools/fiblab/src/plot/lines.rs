@@ -31,17 +31,16 @@ pub fn lines(title: &str, x: Axis, y: Axis, series: &[Series]) -> String {
         svg.line(&[(LEFT, row(place)), (right, row(place))], GRID, 1.0, false);
         svg.text((LEFT - 6.0, row(place)), "end", &text);
     }
-    svg.text((column(0.5), BOTTOM + 31.0), "middle", x.label);
-    svg.text((8.0, TOP - 19.0), "start", y.label);
+    svg.text((column(0.5), BOTTOM + 31.0), "middle", &across.label);
+    svg.text((8.0, TOP - 19.0), "start", &up.label);
 
     for (nth, series) in series.iter().enumerate() {
         let (colour, dashed) = (COLOURS[nth % COLOURS.len()], nth >= COLOURS.len());
-        let shown = series.points.iter().filter(|at| x.shows(at.0) && y.shows(at.1));
-        let path: Vec<_> =
-            shown.map(|at| (column(across.place(at.0)), row(up.place(at.1)))).collect();
+        let place = |at: &(f64, f64)| Some((column(across.place(at.0)?), row(up.place(at.1)?)));
+        let path: Vec<_> = series.points.iter().filter_map(place).collect();
         svg.line(&path, colour, 2.0, dashed);
         for point in path {
-            svg.dot(point, colour);
+            svg.dot(point, 2.5, colour);
         }
         let key = TOP + 6.0 + 18.0 * nth as f64;
         svg.line(&[(right + 14.0, key), (right + 35.0, key)], colour, 2.0, dashed);

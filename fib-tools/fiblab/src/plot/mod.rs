@@ -5,7 +5,7 @@ mod bars;
 mod lines;
 mod svg;
 
-pub use axis::Axis;
-pub use bars::{Bar, bars};
+pub use axis::{Axis, Unit};
+pub use bars::{Bar, Value, bars};
 pub use lines::{Series, lines};
 pub use svg::escape;

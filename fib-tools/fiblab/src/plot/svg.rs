@@ -1,5 +1,7 @@
 //! The few SVG shapes that the plots are made of.
 
+use crate::output::printable;
+
 pub const WIDTH: f64 = 560.0;
 pub const INK: &str = "#1f2328";
 pub const GRID: &str = "#d8dee4";
@@ -10,14 +12,13 @@ pub const CHARACTER: f64 = 7.0;
 pub const COLOURS: [&str; 7] =
     ["#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#444444"];
 
-/// Makes `text` safe between tags and inside a quoted attribute, in HTML and in XML.
+/// Makes `text` safe between tags and inside a quoted attribute, in HTML and in XML, and spells
+/// out its control and direction characters.
 pub fn escape(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());
-    for c in text.chars() {
+    for c in printable(text).chars() {
         match c {
             '&' | '<' | '>' | '"' | '\'' => safe += &format!("&#{};", u32::from(c)),
-            // XML cannot carry these, even as references.
-            _ if c.is_control() || c == '\u{fffe}' || c == '\u{ffff}' => safe.push('\u{fffd}'),
             _ => safe.push(c),
         }
     }
@@ -62,8 +63,8 @@ impl Svg {
         );
     }
 
-    pub fn dot(&mut self, (x, y): Point, colour: &str) {
-        self.0 += &format!("<circle cx='{x:.1}' cy='{y:.1}' r='2.5' fill='{colour}'/>\n");
+    pub fn dot(&mut self, (x, y): Point, radius: f64, colour: &str) {
+        self.0 += &format!("<circle cx='{x:.1}' cy='{y:.1}' r='{radius}' fill='{colour}'/>\n");
     }
 
     pub fn finish(self) -> String {

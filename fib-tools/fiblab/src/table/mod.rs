@@ -105,9 +105,9 @@ fn text(args: &Args, cases: &[Case]) -> String {
     line("deletes", &|it| figure(it.compared.delete_mops));
     line("delete-and-insert steps", &|it| figure(it.compared.churn_mops));
     line("  cells written", &|it| it.compared.cells_per_update.map(figure).unwrap_or_default());
-    line("  insert, p50", &|it| duration(it.compared.update_p50_ns));
-    line("  p99", &|it| duration(it.compared.update_p99_ns));
-    line("  p99.9", &|it| duration(it.compared.update_p999_ns));
+    line("  insert, p50", &|it| it.compared.percentile(2).map_or("-".into(), duration));
+    line("  p99", &|it| it.compared.percentile(100).map_or("-".into(), duration));
+    line("  p99.9", &|it| it.compared.percentile(1000).map_or("-".into(), duration));
     let mut beside = |reader: &str, rates: fn(&Figures) -> &Beside| {
         line(&format!("inserts beside a {reader} reader"), &|it| {
             figure(rates(&it.own).one_thread_mops)

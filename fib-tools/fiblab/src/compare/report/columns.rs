@@ -1,8 +1,8 @@
 //! The tables that the terminal and the page both show.
 
 use crate::{
-    compare::{row::Row, workload::Workload},
-    format::{counted, duration, figure, grouped, percent},
+    compare::row::{Row, Spread},
+    format::{duration, figure, grouped, percent},
 };
 
 pub struct Section {
@@ -40,60 +40,76 @@ pub const SPACE: Section = Section {
 pub const RATES: Section = Section {
     title: "Millions of operations a second",
     columns: &[
-        ("lookup", |row| figure(row.lookup_mops)),
-        ("batched", |row| figure(row.batch_lookup_mops)),
-        ("fill", |row| figure(row.insert_mops) + if row.built_at_once { "*" } else { " " }),
-        ("change", |row| figure(row.modify_mops)),
-        ("delete", |row| figure(row.delete_mops)),
-        ("churn", |row| figure(row.churn_mops)),
+        ("lookup", |row| rate(row.lookup_mops, row.spread.lookup_mops)),
+        ("batched", |row| rate(row.batch_lookup_mops, row.spread.batch_lookup_mops)),
+        ("fill", |row| {
+            let mark = if row.built_at_once { "*" } else { "" };
+            mark.to_owned() + &rate(row.insert_mops, row.spread.insert_mops)
+        }),
+        ("change", |row| rate(row.modify_mops, row.spread.modify_mops)),
+        ("delete", |row| rate(row.delete_mops, row.spread.delete_mops)),
+        ("churn", |row| rate(row.churn_mops, row.spread.churn_mops)),
     ],
-    note: "* Built from all keys at once. Churn is a delete and an insert in a full table.",
+    note: "Each rate is a median, and ± is the spread: how far from it the furthest repetition lay.\n\
+           * Built from all keys at once. Churn is a delete and an insert in a full table.",
 };
 
 pub const LATENCY: Section = Section {
     title: "An insert into a full table",
     columns: &[
-        ("p50", |row| duration(row.update_p50_ns)),
-        ("p99", |row| duration(row.update_p99_ns)),
-        ("p99.9", |row| duration(row.update_p999_ns)),
+        ("p50", |row| time(row.percentile(2))),
+        ("p99", |row| time(row.percentile(100))),
+        ("p99.9", |row| time(row.percentile(1000))),
+        ("slowest", |row| duration(row.update_max_ns)),
         ("inserts timed", |row| grouped(row.churn_steps as u64)),
         ("cells written", |row| optional(row.cells_per_update)),
     ],
-    note: "Each time includes one reading of the clock.",
+    note: "A percentile is left out unless ten inserts lie beyond it; --steps times more of them.\n\
+           Each time includes one reading of the clock.",
+};
+
+pub const REBUILDS: Section = Section {
+    title: "Rebuilds per million operations",
+    columns: &[
+        ("while filling", |row| figure(row.fill_rebuilds_per_million)),
+        ("inserts made", |row| grouped(row.fills * row.keys as u64)),
+        ("when full", |row| figure(row.update_rebuilds_per_million)),
+        ("updates made", |row| grouped(row.updates)),
+    ],
+    note: "Updates are changes, deletes and inserts. --fills and --steps find rarer rebuilds.",
 };
 
 pub const FAULTS: Section = Section {
-    title: "Rebuilds, errors and unknown keys",
+    title: "Errors and unknown keys",
     columns: &[
-        ("fill rebuilds", |row| grouped(row.rebuilds - row.update_rebuilds)),
-        ("update rebuilds", |row| grouped(row.update_rebuilds)),
-        ("wrong", |row| grouped(row.wrong as u64)),
-        ("unknown: answered", |row| percent(row.unknown_answered)),
-        ("valid", |row| percent(row.unknown_in_range)),
+        ("stored keys wrong", |row| grouped(row.wrong as u64)),
+        ("unknown keys answered", |row| percent(row.unknown_answered)),
+        ("misdirected", |row| percent(row.unknown_in_range)),
     ],
     note: "An unknown key whose answer is a valid value is misdirected, not flooded.",
 };
 
-/// What was measured, in two sentences.
-pub fn summary(work: &Workload, rows: &[Row]) -> [String; 2] {
-    let (fills, brams) = rows.first().map_or((0, 0), |row| (row.fills, row.brams));
-    [
-        format!(
-            "{}: {}, {}-bit values, {}.",
-            work.source,
-            counted(work.entries.len() as u64, "key"),
-            work.params.value_bits,
-            counted(work.threads as u64, "thread"),
-        ),
-        format!(
-            "Medians over {}; {} of 36 Kibit; {} cells per key where that is a choice.",
-            counted(fills, "fill"),
-            counted(brams as u64, "block RAM"),
-            work.params.cells_per_key
-        ),
-    ]
-}
-
 fn optional(number: Option<f64>) -> String {
     number.map_or("-".to_owned(), |number| format!("{number:.2}"))
+}
+
+fn time(ns: Option<f64>) -> String {
+    ns.map_or("-".to_owned(), duration)
+}
+
+fn rate(median: f64, spread: Spread) -> String {
+    let Some([least, most]) = spread else { return figure(median) };
+    let furthest = (most - median).max(median - least) / median;
+    format!("{} {:>4}", figure(median), format!("±{:.0}%", furthest * 100.0))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_spread_reaches_the_furthest_repetition() {
+        assert_eq!(rate(200.0, Some([150.0, 210.0])), "200 ±25%");
+        assert_eq!(rate(200.0, None), "200");
+    }
 }

@@ -1,11 +1,25 @@
 //! The report as one page, which loads nothing else.
 
-use super::columns::{self, FAULTS, LATENCY, RATES, SPACE, Section};
-use crate::{
-    compare::{row::Row, workload::Workload},
-    format::{counted, duration, figure, grouped},
-    plot::{self, Axis, Bar, Series, escape},
+use super::{
+    columns::{FAULTS, LATENCY, RATES, REBUILDS, SPACE, Section},
+    prose,
 };
+use crate::{
+    compare::{
+        row::{Row, Spread},
+        workload::Workload,
+    },
+    format::{counted, duration, figure, grouped},
+    plot::{self, Axis, Bar, Series, Unit, Value, escape},
+};
+
+/// A figure of a design, with its spread.
+type Measure = fn(&Row) -> (f64, Spread);
+
+const LOOKUPS: Measure = |row| (row.lookup_mops, row.spread.lookup_mops);
+const BATCHED: Measure = |row| (row.batch_lookup_mops, row.spread.batch_lookup_mops);
+const FILL: Measure = |row| (row.insert_mops, row.spread.insert_mops);
+const CHURN: Measure = |row| (row.churn_mops, row.spread.churn_mops);
 
 const MOPS: &str = "millions a second";
 
@@ -21,16 +35,21 @@ pub fn html(work: &Workload, rows: &[Row], refusals: &[String]) -> String {
         escape(&work.source),
         include_str!("page.css"),
     );
+    let facts = prose::summary(work, rows).map(|(label, text)| {
+        format!("<dt>{label}</dt><dd class='{}'>{}</dd>\n", label.to_lowercase(), escape(&text))
+    });
+    page += &format!("<dl>\n{}</dl>\n", facts.concat());
     let left_out = refusals.iter().map(|refusal| format!("Left out {refusal}."));
-    let lines = columns::summary(work, rows).into_iter().chain(work.notes.iter().cloned());
-    for line in lines.chain(left_out) {
-        page += &format!("<p>{}</p>\n", escape(&line));
+    for line in work.notes.iter().cloned().chain(left_out) {
+        page += &format!("<p class='note'>{}</p>\n", escape(&line));
     }
     page += &list(leaders(rows));
     page += &section(&SPACE, rows, &space(rows));
     page += &section(&RATES, rows, &rates(rows));
     page += &section(&LATENCY, rows, &latency(rows));
+    page += &section(&REBUILDS, rows, &[rebuilds(rows)]);
     page += &section(&FAULTS, rows, &faults(rows));
+    page += &format!("<p>{}</p>\n", escape(&prose::width(work).replace('\n', " ")));
     page += "<h2>The designs</h2>\n";
     page += &list(rows.iter().map(|row| (row.table, row.about.to_owned())));
     if !work.ports.is_empty() {
@@ -43,23 +62,31 @@ pub fn html(work: &Workload, rows: &[Row], refusals: &[String]) -> String {
 
 fn list<'a>(items: impl Iterator<Item = (&'a str, String)>) -> String {
     let item = |(name, text): (&str, String)| {
-        format!("<li><b>{}</b>: {}</li>\n", escape(name), escape(&text))
+        format!("<li><b><bdi>{}</bdi></b>: {}</li>\n", escape(name), escape(&text))
     };
     format!("<ul>\n{}</ul>\n", items.map(item).collect::<String>())
 }
 
 /// The best design by each measure.
 fn leaders(rows: &[Row]) -> impl Iterator<Item = (&'static str, String)> {
-    let best = |question, unit, sign: f64, measure: fn(&Row) -> f64| {
-        let exact = rows.iter().filter(|row| row.wrong == 0);
-        let row = exact.max_by(|a, b| (sign * measure(a)).total_cmp(&(sign * measure(b))))?;
-        Some((question, format!("{}, {} {unit}", row.table, figure(measure(row)))))
+    let best = |question, unit, sign: f64, measure: Measure| {
+        let mut exact: Vec<_> = rows.iter().filter(|row| row.wrong == 0).collect();
+        exact.sort_by(|a, b| (sign * measure(b).0).total_cmp(&(sign * measure(a).0)));
+        let (first, others) = exact.split_first()?;
+        let (median, spread) = measure(first);
+        let overlaps = |row: &&&Row| spread.zip(measure(row).1).is_some_and(|(a, b)| b[1] >= a[0]);
+        let close: Vec<_> = others.iter().filter(overlaps).map(|row| row.table).collect();
+        let tie = if close.is_empty() { "" } else { "; its spread overlaps that of " };
+        Some((
+            question,
+            format!("{}, {} {unit}{tie}{}", first.table, figure(median), close.join(", ")),
+        ))
     };
     [
-        best("Smallest", "bits per key", -1.0, |row| row.bits_per_key),
-        best("Fastest single lookups", "million a second", 1.0, |row| row.lookup_mops),
-        best("Fastest batched lookups", "million a second", 1.0, |row| row.batch_lookup_mops),
-        best("Fastest under churn", "million steps a second", 1.0, |row| row.churn_mops),
+        best("Smallest", "bits per key", -1.0, |row| (row.bits_per_key, None)),
+        best("Fastest single lookups", "million a second", 1.0, LOOKUPS),
+        best("Fastest batched lookups", "million a second", 1.0, BATCHED),
+        best("Fastest under churn", "million steps a second", 1.0, CHURN),
     ]
     .into_iter()
     .flatten()
@@ -77,12 +104,17 @@ fn section(section: &Section, rows: &[Row], plots: &[String]) -> String {
          <div class='scroll'><table>\n{table}</table></div>\n<p class='note'>{}</p>\n",
         section.title,
         plots.concat(),
-        escape(section.note),
+        escape(&section.note.replace('\n', " ")),
     )
 }
 
-fn groups<const N: usize>(rows: &[Row], values: fn(&Row) -> [f64; N]) -> Vec<Bar<'static>> {
-    rows.iter().map(|row| Bar { name: row.table, values: values(row).to_vec() }).collect()
+fn groups(rows: &[Row], measures: &[Measure]) -> Vec<Bar<'static>> {
+    let value = |(value, spread)| Value { value, spread };
+    let bar = |row: &Row| Bar {
+        name: row.table,
+        values: measures.iter().map(|measure| value(measure(row))).collect(),
+    };
+    rows.iter().map(bar).collect()
 }
 
 fn whole(number: f64) -> String {
@@ -91,45 +123,55 @@ fn whole(number: f64) -> String {
 
 fn space(rows: &[Row]) -> [String; 2] {
     let brams = counted(rows.first().map_or(0, |row| row.brams as u64), "block RAM");
-    let bits = groups(rows, |row| [row.bits_per_key]);
-    let entries = groups(rows, |row| [row.bram_entries as f64]);
+    let bits = groups(rows, &[|row| (row.bits_per_key, None)]);
+    let entries = groups(rows, &[|row| (row.bram_entries as f64, None)]);
+    let count = Axis::linear("entries").of(Unit::Count);
     [
-        plot::bars("Fast memory", Axis::linear("bits per key"), &[], &bits, figure),
-        plot::bars(&format!("What fits in {brams}"), Axis::linear("entries"), &[], &entries, whole),
+        plot::bars("Fast memory", Axis::by_range("bits per key"), &[], &bits, figure),
+        plot::bars(&format!("What fits in {brams}"), count, &[], &entries, whole),
     ]
 }
 
 fn rates(rows: &[Row]) -> [String; 2] {
-    let lookups = groups(rows, |row| [row.lookup_mops, row.batch_lookup_mops]);
-    let updates = groups(rows, |row| [row.insert_mops, row.churn_mops]);
+    let (lookups, updates) = (groups(rows, &[LOOKUPS, BATCHED]), groups(rows, &[FILL, CHURN]));
     [
         plot::bars("Lookups", Axis::linear(MOPS), &["single", "batched"], &lookups, figure),
-        plot::bars("Updates (log scale)", Axis::log(MOPS), &["fill", "churn"], &updates, figure),
+        plot::bars("Updates", Axis::by_range(MOPS), &["fill", "churn"], &updates, figure),
     ]
 }
 
 fn latency(rows: &[Row]) -> [String; 2] {
-    let tail = |row: &Row| Series { name: row.table, points: row.update_tail.clone() };
-    let tails: Vec<_> = rows.iter().map(tail).collect();
-    let ends = groups(rows, |row| [row.update_p50_ns, row.update_p999_ns]);
-    let time = Axis::log("nanoseconds");
+    let tail = |row: &Row| Series {
+        name: row.table,
+        points: row.update_percentiles.iter().map(|it| (it.one_in as f64, it.ns)).collect(),
+    };
+    let tails: Vec<_> = rows.iter().map(tail).filter(|tail| !tail.points.is_empty()).collect();
+    let p50: Measure = |row| (row.percentile(2).unwrap_or(f64::NAN), None);
+    let p99: Measure = |row| (row.percentile(100).unwrap_or(f64::NAN), None);
+    let time = Axis::log("time").of(Unit::Nanoseconds);
+    let label = |ns: f64| if ns.is_nan() { "too few timed".to_owned() } else { duration(ns) };
     [
-        plot::lines("The tail", Axis::log("one insert in this many takes as long"), time, &tails),
-        plot::bars("Median and p99.9 (log scale)", time, &["p50", "p99.9"], &ends, duration),
+        plot::lines("The tail", Axis::log("percentile").of(Unit::OneIn), time, &tails),
+        plot::bars("Median and p99", time, &["p50", "p99"], &groups(rows, &[p50, p99]), label),
     ]
 }
 
-fn faults(rows: &[Row]) -> [String; 3] {
-    let rebuilds = groups(rows, |row| {
-        [row.rebuilds - row.update_rebuilds, row.update_rebuilds].map(|count| count as f64)
-    });
-    let unknown = groups(rows, |row| [row.unknown_answered, row.unknown_in_range].map(|x| x * 1e2));
-    let wrong = groups(rows, |row| [row.wrong as f64]);
-    let share = Axis::linear("% of keys that were never stored");
-    let answers = ["get an answer", "get a valid value"];
+fn rebuilds(rows: &[Row]) -> String {
+    let filling: Measure = |row| (row.fill_rebuilds_per_million, None);
+    let full: Measure = |row| (row.update_rebuilds_per_million, None);
+    let (axis, kinds) = (Axis::by_range("per million operations"), ["while filling", "when full"]);
+    plot::bars("Rebuilds", axis, &kinds, &groups(rows, &[filling, full]), figure)
+}
+
+fn faults(rows: &[Row]) -> [String; 2] {
+    let answered: Measure = |row| (row.unknown_answered * 1e2, None);
+    let unknown = groups(rows, &[answered, |row| (row.unknown_in_range * 1e2, None)]);
+    let wrong = groups(rows, &[|row| (row.wrong as f64, None)]);
+    let share = Axis::linear("share of keys that were never stored").of(Unit::Percent);
+    let count = Axis::linear("stored keys with a wrong answer").of(Unit::Count);
+    let kinds = ["answered", "misdirected"];
     [
-        plot::bars("Rebuilds", Axis::linear("in all"), &["fills", "updates"], &rebuilds, whole),
-        plot::bars("Unknown keys", share, &answers, &unknown, |share| figure(share) + "%"),
-        plot::bars("Errors", Axis::linear("stored keys with a wrong answer"), &[], &wrong, whole),
+        plot::bars("Errors", count, &[], &wrong, whole),
+        plot::bars("Unknown keys", share, &kinds, &unknown, |share| figure(share) + "%"),
     ]
 }

@@ -2,6 +2,7 @@
 
 mod columns;
 mod html;
+mod prose;
 mod text;
 
 pub use html::html;

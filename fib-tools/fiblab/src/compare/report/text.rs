@@ -1,6 +1,9 @@
 //! The report on a terminal.
 
-use super::columns::{self, FAULTS, LATENCY, RATES, SPACE};
+use super::{
+    columns::{FAULTS, LATENCY, RATES, REBUILDS, SPACE},
+    prose,
+};
 use crate::{
     compare::{row::Row, workload::Workload},
     format::aligned,
@@ -11,10 +14,12 @@ pub fn text(work: &Workload, rows: &[Row]) -> String {
     if rows.is_empty() {
         return String::new();
     }
-    let mut text = columns::summary(work, rows).map(|line| printable(&line) + "\n").concat();
-    for section in [SPACE, RATES, LATENCY, FAULTS] {
+    let mut text = prose::summary(work, rows)
+        .map(|(label, text)| format!("{label:<8} {}\n", printable(&text)))
+        .concat();
+    for section in [SPACE, RATES, LATENCY, REBUILDS, FAULTS] {
         text +=
             &format!("\n{}\n{}{}\n", section.title, aligned(&section.cells(rows)), section.note);
     }
-    text
+    text + &prose::width(work) + "\n"
 }
