@@ -1,15 +1,8 @@
 //! What the process needs of the system: privileges, descriptors, memory and a clock.
 
-use std::{
-    fs::{self, File, TryLockError},
-    os::{
-        fd::{AsFd, OwnedFd},
-        unix::fs::DirBuilderExt,
-    },
-    path::Path,
-};
+use std::os::fd::{AsFd, OwnedFd};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::io::{Interest, unix::AsyncFd};
 use xorfib_switch::Millis;
@@ -45,18 +38,6 @@ pub fn watch(source: &impl AsFd) -> Result<AsyncFd<OwnedFd>> {
 
 pub fn now() -> Millis {
     xorfib_datapath::monotonic_ns() / 1_000_000
-}
-
-/// Creates a folder and keeps other agents out of it, for as long as the file is open.
-pub fn lock_folder(folder: &Path) -> Result<File> {
-    fs::DirBuilder::new().recursive(true).mode(0o750).create(folder).context("cannot create it")?;
-    let lock = File::open(folder)?;
-    match lock.try_lock() {
-        Err(TryLockError::WouldBlock) => {
-            bail!("another fibd is using it; stop that one first, or choose another --name")
-        }
-        other => Ok(other.map(|()| lock)?),
-    }
 }
 
 /// From Linux 6.12 on, a task with a short time slice gets the CPU as soon as it wakes, though no

@@ -13,9 +13,8 @@ use xorfib_core::{
     journal::{SwitchRecord, Transaction},
     record::PortRecord,
 };
+use xorfib_datapath::lock_folder;
 use xorfib_layout::PortId;
-
-use crate::process::lock_folder;
 
 const FILE: &str = "fib.db";
 /// A store stays at the first version until a port needs a later one, so that an upgrade which
@@ -36,8 +35,8 @@ pub struct Store {
 impl Store {
     /// Opens the store in `folder`, or creates one. A file that cannot be used is not changed.
     pub fn open(folder: &Path) -> Result<Self> {
-        let lock =
-            lock_folder(folder).with_context(|| format!("state folder {}", folder.display()))?;
+        let lock = lock_folder(folder, 0o750)
+            .with_context(|| format!("state folder {}", folder.display()))?;
         let path = folder.join(FILE);
         let connection = connect(&path, &lock).map_err(|error| explain(&path, error))?;
         Ok(Self { connection, path, _lock: lock })

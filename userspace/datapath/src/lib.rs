@@ -24,7 +24,7 @@ pub use counters::PortCounters;
 pub use maps::{Maps, Mode, Predecessor, RESTRICTED_GROUPS, Reports};
 pub use memo::Memo;
 pub use occupants::Occupants;
-pub use pins::Pins;
+pub use pins::{Pins, lock_folder};
 pub use privileges::missing_privileges;
 pub use programs::Programs;
 pub use table::{MAX_TABLE_BYTES, Table, Trace};

@@ -59,14 +59,7 @@ impl Pins {
             "it is not on a BPF file system; mount one with `mount -t bpf bpf FOLDER`"
         );
         create_dir(&dir).context("cannot create it (a bpffs allows no dot in a name)")?;
-        let lock = File::open(&dir)?;
-        match lock.try_lock() {
-            Err(TryLockError::WouldBlock) => {
-                bail!("another fibd is using it; stop that one first, or choose another --name")
-            }
-            other => other?,
-        }
-        let pins = Self { dir, _lock: lock };
+        let pins = Self { _lock: lock_folder(&dir, 0o700)?, dir };
         if let Some(version) = read_note(&pins.dir.join("version")).filter(|found| found != VERSION)
         {
             bail!(
@@ -207,6 +200,19 @@ fn is_bpffs(path: &Path) -> bool {
 fn names(dir: &Path) -> impl Iterator<Item = String> {
     let entries = fs::read_dir(dir).into_iter().flatten().flatten();
     entries.filter_map(|entry| entry.file_name().into_string().ok())
+}
+
+/// Creates a folder with `mode` if there is none, and keeps other agents out of it for as long as
+/// the file is open.
+pub fn lock_folder(folder: &Path, mode: u32) -> Result<File> {
+    fs::DirBuilder::new().recursive(true).mode(mode).create(folder).context("cannot create it")?;
+    let lock = File::open(folder)?;
+    match lock.try_lock() {
+        Err(TryLockError::WouldBlock) => {
+            bail!("another fibd is using it; stop that one first, or choose another --name")
+        }
+        other => Ok(other.map(|()| lock)?),
+    }
 }
 
 pub(crate) fn create_dir(dir: &Path) -> io::Result<()> {
