@@ -49,6 +49,11 @@ impl Delimited {
             let mut names: Vec<_> = header.cells().collect();
             let port = header::unnamed_port(names.iter().copied().zip(row.cells()))?;
             names[port] = "port";
+            for (name, cell) in names.iter_mut().zip(row.cells()) {
+                if header::role(name).0 == Role::Other && shape::state_word(cell).is_some() {
+                    *name = "state";
+                }
+            }
             let named = header::by_name(names.into_iter()).filter(|named| named.tie.is_none())?;
             Some(Self::new(row, named.roles, vec![]))
         })
@@ -87,7 +92,7 @@ impl Delimited {
 
     pub fn read_line(&mut self, line: &Line, table: &mut Builder) -> Result<(), Error> {
         let first = self.open_since.take();
-        if first.is_none() && (shape::is_rule(&line.text) || is_comment(&line.text)) {
+        if first.is_none() && (shape::is_rule(&line.text) || shape::is_comment(&line.text)) {
             return Ok(());
         }
         // A stray quote must not swallow rows as if they were lines of one cell.
@@ -188,12 +193,6 @@ impl Delimited {
 
 fn unclosed(line: u32) -> Error {
     Error::at(line, "a quote is opened and never closed")
-}
-
-/// A spreadsheet's error values start with `#` too, but in capitals.
-fn is_comment(line: &str) -> bool {
-    let errors = ["#N/A", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#####"];
-    line.starts_with('#') && !errors.iter().any(|error| line.starts_with(error))
 }
 
 /// The roles that the record names, if it is a header.

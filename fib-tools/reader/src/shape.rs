@@ -168,6 +168,14 @@ pub(crate) fn is_rule(line: &str) -> bool {
     line.bytes().all(|b| b" \t-+=_|:,;\"`".contains(&b))
 }
 
+/// A spreadsheet's error values start with `#` too: `#N/A`, `#DIV/0!`, `#####`.
+pub(crate) fn is_comment(line: &str) -> bool {
+    let Some(rest) = line.strip_prefix('#') else { return false };
+    let cell = rest.split([',', ';', '\t', '|', ' ']).next().unwrap_or(rest);
+    let is_error = cell.ends_with(['!', '?']) && cell.starts_with(|c: char| c.is_ascii_uppercase());
+    !(is_error || cell == "N/A" || (cell.starts_with("####") && find_address(line).is_some()))
+}
+
 pub(crate) fn is_log_message(line: &str) -> bool {
     line.split_ascii_whitespace().any(|word| word.starts_with('%') && word.ends_with(':'))
 }
@@ -205,11 +213,14 @@ pub(crate) fn is_about_address(line: &str) -> bool {
     let is_label = |word: &str| {
         word == "=" || (word.ends_with(':') && !words(word).last().is_some_and(is_stump))
     };
-    let mut before =
-        line.split_ascii_whitespace().take_while(|word| !words(word).any(resembles_mac));
+    // The address is a part of the line.
+    let end = find_address(line).map_or(line.len(), |at| at.as_ptr().addr() - line.as_ptr().addr());
+    let whole_words =
+        line[..end].trim_end_matches(|c: char| end < line.len() && !c.is_ascii_whitespace());
+    let mut before = whole_words.split_ascii_whitespace();
     let start = line.trim_ascii_start();
     // A lone `#` is also a mark in Cisco's margin, but there it has a VLAN after it.
-    let is_comment = start.starts_with('#') && !words(start).nth(1).is_some_and(is_number);
+    let is_comment = is_comment(start) && !words(start).nth(1).is_some_and(is_number);
     // A VLAN may be called `show` too, but no other word comes after it.
     let mut command = before.clone().skip_while(|word| !is_any(word, &["show", "display"]));
     let is_command = command.nth(1).is_some_and(|noun| noun.len() > 1 && !has_digit(noun));

@@ -96,7 +96,7 @@ impl Walk {
             if is_broken_off.iter().any(|message| line.text.starts_with(message)) {
                 return Err(Error::at(
                     line.number,
-                    format!("the walk was cut short: {}", quote(&line.text)),
+                    format!("the walk was cut short: {}", quote(line.text.trim())),
                 ));
             }
             return Ok(());

@@ -158,7 +158,7 @@ fn control_and_direction_characters_in_a_label_are_spelled_out() {
         switch.ip(&format!("link add {NAME} type veth peer name peer"));
         switch.change(&format!("port add {NAME}"));
         for text in
-            [http_get(switch, "/metrics").replace(r"\\", r"\"), switch.ctl("port show").success()]
+            [switch.http_get("/metrics").replace(r"\\", r"\"), switch.ctl("port show").success()]
         {
             assert!(text.contains(r"a\u{1b}[m\u{202e}b"), "{text}");
             assert!(!text.contains(['\x1b', '\u{202e}']), "{text:?}");

@@ -59,7 +59,7 @@ pub fn run(options: &Options, json: bool) -> Result<()> {
         ratio: times[0].over(own),
     });
     if json {
-        return output::print_json(&rows.collect::<Vec<_>>());
+        return output::print_pretty_json(&rows.collect::<Vec<_>>());
     }
     let line = |Row { ring, median_ms, longest_ms, ratio }| {
         format!("{ring:<14} {median_ms:>7.1} ms, at most {longest_ms:>7.1} ms   {ratio}\n")

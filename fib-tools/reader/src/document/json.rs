@@ -167,6 +167,11 @@ impl Json<'_, '_> {
         if length == window.len() {
             return Err(Error::at(self.line, CUT_SHORT));
         }
+        // Python's data frames write a missing number so.
+        if word == b"NaN" {
+            self.input.consume(length);
+            return Ok(true);
+        }
         match serde_json::from_slice(word).map_err(|error| bad(&error, self.line))? {
             // Data frames write VLAN 10 as `10.0`.
             serde_json::Value::Number(number) if number.is_f64() => {

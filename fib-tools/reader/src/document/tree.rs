@@ -164,6 +164,13 @@ impl Tree {
         let Meaning { role, rank, kind } = self.keys.meaning(key);
         let outer = node.meaning;
         let (role, rank, origin, key) = match (kind, outer.role) {
+            // A list of addresses is one under any name.
+            (Kind::Content, Role::Other)
+                if node.listed
+                    && text.is_some_and(|text| shape::is_mac(text) && !is_number(text)) =>
+            {
+                (Role::Mac, 1, Origin::Content, &*node.key)
+            }
             (Kind::Number, Role::Port) => (Role::Port, outer.rank - 1, Origin::Content, &*node.key),
             (Kind::Content, _) | (Kind::Name | Kind::Number, Role::Port | Role::Vlan) => {
                 (outer.role, outer.rank, Origin::Content, &*node.key)

@@ -40,24 +40,22 @@ pub(super) fn walk(input: Input, line: u32, tree: &mut Tree) -> Result<(), Error
         let line = reader.get_ref().line;
         match reader.read_event_into(&mut buffer).map_err(|error| bad(error, line))? {
             Event::Start(element) => {
+                check_stray(&text, line)?;
                 open(&element, line, tree)?;
                 (depth, has_children) = (depth + 1, false);
                 text.clear();
             }
             Event::End(_) => {
-                if !has_children {
-                    tree.value("", Some(&text));
+                if has_children {
+                    check_stray(&text, line)?
+                } else {
+                    tree.value("", Some(&text))
                 }
                 tree.close()?;
                 (depth, has_children) = (depth - 1, true);
                 text.clear();
             }
-            // Prompts and NETCONF's `]]>]]>` stand around a document, but no row does.
-            Event::Text(outside) if depth == 0 => {
-                if let Some(address) = outside.lines().find_map(shape::find_address) {
-                    return Err(Error::at(line, format!("{} follows the XML", quote(address))));
-                }
-            }
+            Event::Text(outside) if depth == 0 => check_stray(&outside, line)?,
             Event::Text(part) => text += &part,
             Event::CData(part) => text += &part,
             Event::GeneralRef(reference) => resolve(&reference, line, &mut text)?,
@@ -69,6 +67,12 @@ pub(super) fn walk(input: Input, line: u32, tree: &mut Tree) -> Result<(), Error
             return Err(Error::at(line, Tree::too_long()));
         }
     }
+}
+
+/// Prompts and NETCONF's `]]>]]>` may stand between elements, but an address there is a lost entry.
+fn check_stray(text: &str, line: u32) -> Result<(), Error> {
+    let Some(address) = text.lines().find_map(shape::find_address) else { return Ok(()) };
+    Err(Error::at(line, format!("{} stands between elements", quote(address))))
 }
 
 fn open(element: &BytesStart, line: u32, tree: &mut Tree) -> Result<(), Error> {

@@ -95,6 +95,7 @@ fn no_row_is_lost_in_silence() {
                 let lines = table.rows.iter().zip(lines.lines());
                 lines.filter(|(other, _)| other.line != row.line).map(|(_, l)| l.into()).collect()
             };
+            let wanted = others(&sound);
             let lines = || case.text.split_inclusive('\n');
             let start: usize = lines().take(row.line as usize - 1).map(str::len).sum();
             let end = start + case.text[start..].find('\n').unwrap();
@@ -103,7 +104,8 @@ fn no_row_is_lost_in_silence() {
                     let mut bytes = case.text.as_bytes().to_vec();
                     bytes.splice(at..=at, typo.bytes());
                     let Ok(table) = read(&bytes) else { continue };
-                    let kept = others(&sound).iter().all(|line| others(&table).contains(line));
+                    let found = others(&table);
+                    let kept = wanted.iter().all(|line| found.contains(line));
                     if accounted(&table) < accounted(&sound) || !kept {
                         let line = bytes[start..end - 1].escape_ascii();
                         faults += &format!("{}: {line}\n", case.name);

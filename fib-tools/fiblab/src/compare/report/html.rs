@@ -21,7 +21,7 @@ const BATCHED: Measure = |row| (row.batch_lookup_mops, row.spread.batch_lookup_m
 const FILL: Measure = |row| (row.insert_mops, row.spread.insert_mops);
 const CHURN: Measure = |row| (row.churn_mops, row.spread.churn_mops);
 
-const MOPS: &str = "millions a second";
+const MOPS: &str = "millions a second, with whiskers for the spread";
 
 /// `refusals` says why each missing design is missing.
 pub fn html(work: &Workload, rows: &[Row], refusals: &[String]) -> String {

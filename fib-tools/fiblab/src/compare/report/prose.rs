@@ -55,7 +55,7 @@ pub fn width(work: &Workload) -> String {
         ),
     };
     format!(
-        "{cause}, so a table without keys misdirects about {share} of unknown keys.\n\
+        "{cause}, so random answers misdirect {share} of unknown keys.\n\
          The switch's own cells have {SWITCH_BITS} bits: with {} it misdirects 1 unknown address in {}.",
         counted(ports, "port"),
         grouped(one_in.round() as u64)

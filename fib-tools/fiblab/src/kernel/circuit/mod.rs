@@ -66,7 +66,7 @@ pub fn run(options: &Options, json: bool) -> Result<()> {
         }
         rows.extend(at_size);
     }
-    if json { output::print_json(&rows) } else { output::print(report::LEGEND) }
+    if json { output::print_pretty_json(&rows) } else { output::print(report::LEGEND) }
 }
 
 /// Those that were named, each once and in the usual order, or else all.
