@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-# Minimum frames at 100 GbE, in millions a second.
+# A lookup on every clock then keeps up with the 148.8 million minimum frames a second of 100 GbE.
 TARGET_MHZ = 149
 
 

@@ -3,7 +3,8 @@
 // Holds frames until their marks are ready, and sends the two on together.
 module xorfib_buffer #(
     parameter BEAT_BITS = 8,
-    parameter MARK_BITS = 8
+    parameter MARK_BITS = 8,
+    parameter DEPTH     = 32
 ) (
     input wire clk,
     input wire rst,
@@ -23,9 +24,6 @@ module xorfib_buffer #(
     output wire [BEAT_BITS-1:0] out_beat,
     output wire [MARK_BITS-1:0] out_mark
 );
-  // More than the clocks from a frame's first beat to its mark, so the buffer itself never stalls.
-  localparam DEPTH = 32;
-
   wire has_beat, has_mark;
 
   assign out_valid = has_beat && has_mark;

@@ -2,14 +2,18 @@
 
 // Works out a frame's VLAN, and all that its header alone says about its fate, in two steps of
 // `advance`.
-module xorfib_classify (
+module xorfib_classify #(
+    parameter PORT_BITS = 4
+) (
     input wire clk,
     input wire rst,
     input wire advance,
     input wire vlan_aware,
 
+    input wire [PORT_BITS-1:0] in_from,
+    output reg [PORT_BITS-1:0] from,
+
     input wire        in_valid,
-    input wire [10:0] in_from,
     input wire [47:0] in_destination,
     input wire [47:0] in_source,
     input wire [15:0] ether_type,
@@ -17,22 +21,20 @@ module xorfib_classify (
     input wire        holds_header,
     input wire        holds_tag,
 
-    // The ingress port's settings, one step after `in_from`.
-    input wire        port_live,
-    input wire        port_learning,
-    input wire        port_isolated,
+    // One step after `in_from`.
+    input wire        in_discovery,
+    input wire [ 3:0] port_flags,
     input wire [11:0] port_pvid,
 
     output reg        valid,
-    output reg [10:0] from,
     output reg [47:0] destination,
     output reg [47:0] source,
     output reg [11:0] vid,
-    output reg        live,
-    output reg        learning,
-    output reg        isolated,
+    output reg [ 3:0] flags,
+    output reg        discovery,
     output reg        malformed,   // Too short, or from an address that no host can have.
-    output reg        link_local,
+    output reg        reserved,    // For 01:80:c2:00:00:0X, as the next two are.
+    output reg        bpdu,
     output reg        pause
 );
   localparam [15:0] DOT1Q = 16'h8100;
@@ -42,8 +44,8 @@ module xorfib_classify (
 
   wire has_tag = vlan_aware && ether_type == DOT1Q;
 
-  reg held_valid, too_short, bad_source, reserved;
-  reg [10:0] held_from;
+  reg held_valid, too_short, bad_source, held_reserved;
+  reg [PORT_BITS-1:0] held_from;
   reg [47:0] held_destination, held_source;
   reg [11:0] held_vid;
 
@@ -54,16 +56,16 @@ module xorfib_classify (
       held_vid <= has_tag ? tag_vid : 0;
       too_short <= !holds_header || has_tag && !holds_tag;
       bad_source <= in_source[40] || in_source == 0;
-      reserved <= in_destination[47:4] == RESERVED;
+      held_reserved <= in_destination[47:4] == RESERVED;
 
       valid <= held_valid;
       {from, destination, source} <= {held_from, held_destination, held_source};
       vid <= vlan_aware && held_vid == 0 ? port_pvid : held_vid;
-      {live, learning, isolated} <= {port_live, port_learning, port_isolated};
+      {flags, discovery} <= {port_flags, in_discovery};
       malformed <= too_short || bad_source;
-      // With no spanning tree of its own, a bridge floods other bridges' BPDUs.
-      link_local <= reserved && held_destination[3:0] != SPANNING_TREE;
-      pause <= reserved && held_destination[3:0] == PAUSE;
+      reserved <= held_reserved;
+      bpdu <= held_reserved && held_destination[3:0] == SPANNING_TREE;
+      pause <= held_reserved && held_destination[3:0] == PAUSE;
     end
     if (rst) {held_valid, valid} <= 0;
   end

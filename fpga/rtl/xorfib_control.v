@@ -53,12 +53,14 @@ module xorfib_control #(
     input wire [5:0] events
 );
   localparam [31:0] THIS_IDENTITY = "XFIB", THIS_MAP = 1, THIS_LAYOUT = 1;
+  // In FEATURES: PORT_FLAGS takes a number, and the bridged flag.
+  localparam [31:0] NUMBERED_PORTS = 1;
 
   localparam [7:0]
       IDENTITY = 8'h00, MAP_VERSION = 8'h04, LAYOUT_VERSION = 8'h08, SESSION = 8'h0c,
       MAX_DEPTH = 8'h10, MAX_CELL_BITS = 8'h14, MAX_PORTS = 8'h18, MAX_PATCH_CELLS = 8'h1c,
       SERVE = 8'h20, LEASE = 8'h24, SEED_LOW = 8'h28, SEED_HIGH = 8'h2c,
-      SEGMENT = 8'h30, CELL_MASK = 8'h34, VLAN_AWARE = 8'h38,
+      SEGMENT = 8'h30, CELL_MASK = 8'h34, VLAN_AWARE = 8'h38, FEATURES = 8'h3c,
       CELL_INDEX = 8'h40, CELL_DATA = 8'h44, COMMIT = 8'h48,
       KEY_LOW = 8'h50, KEY_HIGH = 8'h54, KEY_CODE = 8'h58,
       PORT_INDEX = 8'h60, PORT_FLAGS = 8'h64, PORT_VLANS = 8'h68,
@@ -70,8 +72,10 @@ module xorfib_control #(
   // More clocks than a frame takes from its first beat to its mark.
   localparam [5:0] SETTLE_CLOCKS = 32;
 
-  reg [31:0] session, lease, cell_index;
-  reg port_exists, cell_exists, holds_session, refused, expired;
+  reg [31:0] session, cell_index;
+  reg [32:0] lease;  // The top bit is set when the countdown passes zero.
+  reg port_exists, cell_exists, holds_session, refused;
+  wire expired = serving && lease[32];
 
   assign cell_array = cell_index[31:30];
   assign cell_position = cell_index[POSITION_BITS-1:0];
@@ -82,11 +86,12 @@ module xorfib_control #(
       || read && address == CELL_DATA && cell_exists;
   wire settles = write && (address == SERVE || address == PORT_FLAGS && serving);
   reg [5:0] settling;
-  wire settled = settling == 1;
+  reg settled;
 
   always @(posedge clk) begin
     if (settles) settling <= SETTLE_CLOCKS;
     else if (settling != 0) settling <= settling - 1'b1;
+    settled <= settling == 2;
     done <= (write || read) && !uses_core && !settles || core_done || settled;
 
     new_session <= write && address == SESSION;
@@ -98,21 +103,20 @@ module xorfib_control #(
     write_vlans <= write && address == PORT_VLANS && port_exists;
     report_poll <= read && address == REPORT_COUNT;
     report_pop <= read && address == REPORT_PORT;
-    if (rst) {settling, done, cell_commit, cell_peek, ask} <= 0;
+    if (rst) {settling, settled, done, cell_commit, cell_peek, ask} <= 0;
   end
 
   // Whatever would leave the table wrong ends the session, which the driver's next read shows.
   always @(posedge clk) begin
     cell_exists <= cell_array != 3 && cell_index[29:0] < DEPTH[29:0];
     holds_session <= value == session && session != 0;
-    expired <= serving && lease == 0;
     refused <= write && (address == CELL_DATA && (cell_full || !cell_exists)
         || address == SEGMENT && value > DEPTH
         || (address == PORT_FLAGS || address == PORT_VLANS) && !port_exists);
   end
 
   always @(posedge clk) begin
-    if (serving && lease != 0) lease <= lease - 1'b1;
+    if (serving) lease <= lease - 1'b1;
     if (done && address == CELL_DATA) cell_index[29:0] <= cell_index[29:0] + 1'b1;
     if (settled && address == SERVE) serving <= holds_session;
 
@@ -124,7 +128,7 @@ module xorfib_control #(
         SEGMENT: {serving, segment} <= {1'b0, value[POSITION_BITS:0]};
         CELL_MASK: {serving, cell_mask} <= {1'b0, value[CELL_BITS-1:0]};
         VLAN_AWARE: {serving, vlan_aware} <= {1'b0, value[0]};
-        LEASE: lease <= value;
+        LEASE: lease <= {1'b0, value};
         CELL_INDEX: cell_index <= value;
         KEY_LOW: ask_key[31:0] <= value;
         KEY_HIGH: ask_key[63:32] <= value;
@@ -160,12 +164,13 @@ module xorfib_control #(
       MAX_PORTS: answer <= PORTS;
       MAX_PATCH_CELLS: answer <= PATCH_CELLS;
       SERVE: answer[0] <= serving;
-      LEASE: answer <= lease;
+      LEASE: if (!lease[32]) answer <= lease[31:0];
       SEED_LOW: answer <= seed[31:0];
       SEED_HIGH: answer <= seed[63:32];
       SEGMENT: answer[POSITION_BITS:0] <= segment;
       CELL_MASK: answer[CELL_BITS-1:0] <= cell_mask;
       VLAN_AWARE: answer[0] <= vlan_aware;
+      FEATURES: answer <= NUMBERED_PORTS;
       CELL_INDEX: answer <= cell_index;
       CELL_DATA, KEY_CODE: if (core_done) answer <= core_answer;
       REPORT_COUNT: answer[$clog2(REPORTS):0] <= report_count;

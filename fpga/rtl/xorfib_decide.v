@@ -1,6 +1,6 @@
 `default_nettype none
 
-// The forwarding decision of xdp-prog/src/decision.rs, four clocks after a frame's codes.
+// The forwarding decision of xdp-prog/src/decision.rs, six clocks after a frame's codes.
 module xorfib_decide (
     input wire clk,
     input wire rst,
@@ -9,24 +9,25 @@ module xorfib_decide (
 
     // From xorfib_classify, by way of the lookup core.
     input wire        in_valid,
-    input wire [10:0] in_from,
     input wire [47:0] in_source,
     input wire [11:0] in_vid,
-    input wire        in_live,
-    input wire        in_learning,
-    input wire        in_isolated,
+    input wire [ 3:0] in_flags,
+    input wire        in_discovery,
     input wire        in_malformed,
     input wire        in_multicast,
-    input wire        in_link_local,
+    input wire        in_reserved,
+    input wire        in_bpdu,
     input wire        in_pause,
-    input wire [31:0] source_code,
-    input wire [10:0] in_to,
 
-    // From xorfib_ports, three clocks later.
-    input wire from_member,
-    input wire to_member,
-    input wire to_live,
-    input wire to_isolated,
+    // From xorfib_ports, five clocks later.
+    input wire [10:0] from_number,
+    input wire        known,
+    input wire        from_member,
+    input wire [10:0] to,
+    input wire        hairpin,
+    input wire        to_member,
+    input wire        to_live,
+    input wire        to_isolated,
 
     output reg        mark_valid,
     output reg [ 2:0] mark_kind,
@@ -40,25 +41,22 @@ module xorfib_decide (
   localparam [2:0] BYPASS = 0, FORWARD = 1, FLOOD = 2, DROP = 3, LOCAL = 4;
 
   wire valid;
-  xorfib_delay #(.CLOCKS(3)) strobe (.clk(clk), .clear(rst), .in(in_valid), .out(valid));
+  xorfib_delay #(.CLOCKS(5)) strobe (.clk(clk), .clear(rst), .in(in_valid), .out(valid));
 
-  wire [10:0] from, to;
   wire [47:0] source;
   wire [11:0] vid;
-  wire live, learning, isolated, malformed, multicast, link_local, pause, known, hairpin;
+  wire bridged, isolated, learning, live, discovery, malformed, multicast, reserved, bpdu, pause;
 
-  xorfib_delay #(.BITS(91), .CLOCKS(3)) facts (
+  xorfib_delay #(.BITS(70), .CLOCKS(5)) facts (
       .clk(clk),
       .clear(1'b0),
       .in({
-        in_from, in_to, in_source, in_vid,
-        in_live, in_learning, in_isolated, in_malformed, in_multicast, in_link_local, in_pause,
-        source_code == {20'd0, in_from, 1'b0}, in_to == in_from
+        in_source, in_vid, in_flags, in_discovery,
+        in_malformed, in_multicast, in_reserved, in_bpdu, in_pause
       }),
       .out({
-        from, to, source, vid,
-        live, learning, isolated, malformed, multicast, link_local, pause,
-        known, hairpin
+        source, vid, bridged, isolated, learning, live, discovery,
+        malformed, multicast, reserved, bpdu, pause
       })
   );
 
@@ -70,8 +68,11 @@ module xorfib_decide (
   always @* begin
     if (!ours) kind = BYPASS;
     else if (malformed || pause) kind = DROP;
-    else if (link_local) kind = LOCAL;
+    // A bridge with no spanning tree floods BPDUs. One with it needs them whatever the VLAN.
+    else if (reserved && !(bpdu && admitted)) kind = LOCAL;
     else if (!admitted) kind = DROP;
+    // A Linux bridge learns only from frames that it sees, and may answer ARP and ND itself.
+    else if (bridged && (learning && !known || discovery)) kind = BYPASS;
     else if (multicast || !hit) kind = FLOOD;
     else if (hairpin || isolated && to_isolated) kind = DROP;
     else kind = FORWARD;
@@ -85,7 +86,7 @@ module xorfib_decide (
 
     report_valid <= valid && ours && !malformed && admitted && learning && !known && !pause;
     report_key <= {vid, source};
-    report_port <= from;
+    report_port <= from_number;
     if (rst) {mark_valid, report_valid} <= 0;
   end
 endmodule

@@ -22,26 +22,30 @@ module xorfib_fifo #(
 
   // A word is never fetched on the clock that writes it.
   (* no_rw_check *) reg [BITS-1:0] words[0:DEPTH-1];
-  // The oldest word moves to `out`, so `words` never fills and equal indices mean empty.
   reg [INDEX_BITS-1:0] head, tail;
+  reg stored;  // `words` is not empty.
 
   wire push = in_valid && in_ready;
   wire pop = out_valid && out_ready;
-  wire fetch = head != tail && (!out_valid || out_ready);
+  wire vacant = !out_valid || out_ready;
+  wire fetch = stored && vacant;
 
   assign in_ready = !count[INDEX_BITS];
 
+  // The oldest word moves to `out`, so the word at `tail` is always free. Writing it on every
+  // clock, and loading `out` whenever it is vacant, keeps logic off the enables of wide words.
   always @(posedge clk) begin
-    if (push) words[tail] <= in;
-    if (fetch) out <= words[head];
+    words[tail] <= in;
+    if (vacant) out <= words[head];
   end
 
   always @(posedge clk) begin
     if (push) tail <= tail + 1'b1;
     if (fetch) head <= head + 1'b1;
     if (push != pop) count <= count + {{INDEX_BITS{pop}}, 1'b1};
-    out_valid <= fetch || out_valid && !out_ready;
-    if (rst) {head, tail, count, out_valid} <= 0;
+    stored <= push || stored && !(vacant && head + 1'b1 == tail);
+    if (vacant) out_valid <= stored;
+    if (rst) {head, tail, count, stored, out_valid} <= 0;
   end
 endmodule
 

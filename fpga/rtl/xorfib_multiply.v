@@ -2,8 +2,8 @@
 
 // The low bits of a 16-bit limb times a steady factor, in two clocks.
 //
-// An ECP5's multiplier takes half of a clock, which leaves no time for a long wire to it. So each
-// has a copy of its limb to itself, which can be placed beside it.
+// Both registers belong inside a DSP block. Where the tools do not put them there, replace this
+// file with the family's own from fpga/families.
 module xorfib_multiply #(
     parameter FACTOR_BITS  = 16,
     parameter PRODUCT_BITS = 32
@@ -15,8 +15,10 @@ module xorfib_multiply #(
 );
   reg [15:0] copy;
 
-  (* keep *) always @(posedge clk) copy <= limb;
-  always @(posedge clk) product <= copy * factor;
+  always @(posedge clk) begin
+    copy <= limb;
+    product <= copy * factor;
+  end
 endmodule
 
 `default_nettype wire

@@ -71,8 +71,13 @@ module xorfib_reports #(
       .count(count)
   );
 
+  // The queue is a block RAM, whose slow output needs a register close by.
+  reg [70:0] held;
+  reg holding;
+
   always @(posedge clk) begin
-    {port, key} <= waiting ? oldest : 0;
+    {holding, held} <= {waiting, oldest};
+    {port, key} <= holding ? held : 0;
     lost <= wanted && !room && !rst;
   end
 endmodule

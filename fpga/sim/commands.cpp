@@ -8,6 +8,7 @@ namespace {
 
 constexpr uint32_t MAX_ADDRESS = 0xff, MAX_PORT = 0x7ff;
 constexpr size_t MAX_LOOP = 4096;
+constexpr int MAX_BURSTS = 64;
 
 using BadCommand = std::invalid_argument;
 
@@ -79,6 +80,12 @@ void Commands::forget(int client) {
     if (driver_ == client) driver_ = NOBODY;
 }
 
+Nic& Commands::nic() {
+    Nic* nic = dynamic_cast<Nic*>(&card_);
+    if (!nic) throw BadCommand("with --port there are no marks; send frames on the taps");
+    return *nic;
+}
+
 std::string Commands::dispatch(int client, std::string_view line) {
     const auto words = split(line);
     const auto is = [&](std::string_view verb, size_t arguments) {
@@ -88,35 +95,37 @@ std::string Commands::dispatch(int client, std::string_view line) {
 
     // Often enough that no frame or driver can tell the lease from one that runs all the time.
     const bool access = is("w", 2) || is("r", 1);
-    if (real_time_ && (!access || address() == Nic::LEASE || address() == Nic::SERVE)) {
-        nic_.charge_lease();
-    }
+    if (!access || address() == Card::LEASE || address() == Card::SERVE) card_.charge_lease();
 
     if (is("w", 2)) {
-        nic_.write(address(), parse_hex(words[2], UINT32_MAX, "the value"));
+        card_.write(address(), parse_hex(words[2], UINT32_MAX, "the value"));
         return "";
     }
-    if (is("r", 1)) return hex(nic_.read(address())) + "\n";
-    if (is("frame", 2)) return describe(nic_.inject(parse_frame(words[1], words[2]))) + "\n";
+    if (is("r", 1)) return hex(card_.read(address())) + "\n";
+    if (is("frame", 2)) return describe(nic().inject(parse_frame(words[1], words[2]))) + "\n";
 
     std::string answer;
     if (is("claim", 0)) {
         if (driver_ != NOBODY && driver_ != client) return "busy\n";
         driver_ = client;
-        real_time_ = true;
+        card_.start_real_time();
     } else if (is("loop", 2)) {
-        if (nic_.loop_length() == MAX_LOOP) {
+        if (nic().loop_length() == MAX_LOOP) {
             throw BadCommand("the loop holds at most " + std::to_string(MAX_LOOP) + " frames");
         }
-        nic_.add_to_loop(parse_frame(words[1], words[2]));
+        nic().add_to_loop(parse_frame(words[1], words[2]));
     } else if (is("marks", 0)) {
-        for (const auto& marks : nic_.end_loop()) answer += describe(marks) + "\n";
+        for (const auto& marks : nic().end_loop()) answer += describe(marks) + "\n";
+    } else if (is("drain", 0)) {
+        for (int bursts = 0; card_.pass_frames(); bursts++) {
+            if (bursts == MAX_BURSTS) throw BadCommand("frames keep coming");
+        }
     } else if (is("reset", 0)) {
-        nic_.reset();
+        card_.reset();
     } else {
         throw BadCommand(
             "the commands are r ADDRESS, w ADDRESS VALUE, frame PORT BYTES, loop PORT BYTES, "
-            "marks, claim and reset");
+            "marks, drain, claim and reset");
     }
     return answer + "ok\n";
 }

@@ -12,7 +12,7 @@ inline constexpr char GREETING[] = "xorfib-sim 1\n";
 
 class Commands {
    public:
-    explicit Commands(Nic& nic) : nic_(nic) {}
+    explicit Commands(Card& card) : card_(card) {}
 
     // Carries out one line from `client`, and gives the lines that answer it, if any.
     std::string run(int client, std::string_view line);
@@ -24,8 +24,8 @@ class Commands {
     static constexpr int NOBODY = -1;
 
     std::string dispatch(int client, std::string_view line);
+    Nic& nic();
 
-    Nic& nic_;
+    Card& card_;
     int driver_ = NOBODY;
-    bool real_time_ = false;  // Whether the lease follows the wall clock, as a driver expects.
 };

@@ -1,4 +1,4 @@
-// xorfib-sim: serves the Verilated NIC to any number of clients of a Unix socket.
+// xorfib-sim: serves the Verilated RTL to any number of clients of a Unix socket.
 
 #include <poll.h>
 #include <sys/signalfd.h>
@@ -7,18 +7,23 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <csignal>
 #include <iostream>
 #include <list>
+#include <memory>
 #include <system_error>
 
 #include "commands.h"
+#include "switch.h"
 
 namespace {
 
 constexpr char USAGE[] =
-    "Usage: xorfib-sim --socket PATH\n\n"
-    "Runs the NIC's RTL, and serves its registers to `fibd --fpga unix:PATH`.\n";
+    "Usage: xorfib-sim --socket PATH [--port HOST:WIRE]...\n\n"
+    "Runs the NIC's RTL, and serves its registers to `fibd --fpga unix:PATH`.\n\n"
+    "Each --port is one of the card's ports, numbered from 0, and makes two taps. HOST is the\n"
+    "interface that the host sees, and fibd takes as a port. WIRE is the far end of its cable.\n";
 
 constexpr size_t MAX_LINE = 65536, MAX_CLIENTS = 64;
 
@@ -99,15 +104,53 @@ int stop_signals() {
     return check(signalfd(-1, &signals, 0), "cannot watch for signals");
 }
 
-void serve(const std::string& path) {
+struct Options {
+    std::string socket;
+    std::vector<PortNames> ports;
+};
+
+// Throws std::invalid_argument, which says what is wrong.
+Options parse(const std::vector<std::string>& arguments) {
+    Options options;
+    for (size_t at = 0; at < arguments.size(); at += 2) {
+        const std::string& name = arguments[at];
+        if (name != "--socket" && name != "--port") {
+            throw std::invalid_argument("there is no option " + name);
+        }
+        if (at + 1 == arguments.size()) throw std::invalid_argument(name + " needs a value");
+        const std::string& value = arguments[at + 1];
+        const size_t colon = value.find(':');
+        if (name == "--socket") {
+            if (!options.socket.empty()) throw std::invalid_argument("--socket is given twice");
+            options.socket = value;
+        } else if (colon == 0 || colon == value.npos || colon + 1 == value.size()) {
+            throw std::invalid_argument("--port takes two names, as HOST:WIRE, not " + value);
+        } else {
+            options.ports.push_back({value.substr(0, colon), value.substr(colon + 1)});
+        }
+    }
+    if (options.socket.empty()) throw std::invalid_argument("--socket is missing");
+    if (options.ports.size() > Switch::PORTS) {
+        throw std::invalid_argument("the card has " + std::to_string(Switch::PORTS) + " ports");
+    }
+    return options;
+}
+
+void serve(const Options& options) {
     // Before Verilator starts threads, which inherit the mask.
     const int stop = stop_signals();
     // Registers and memories start as noise, so nothing can depend on an initial value.
     VerilatedContext context;
     context.randReset(2);
-    Nic nic(context);
-    Commands commands(nic);
-    const Listener listener(path);
+    // The taps come first, so whoever can connect finds them there.
+    std::unique_ptr<Card> card;
+    if (options.ports.empty()) {
+        card = std::make_unique<Nic>(context);
+    } else {
+        card = std::make_unique<Switch>(context, options.ports);
+    }
+    Commands commands(*card);
+    const Listener listener(options.socket);
     std::list<Client> clients;
 
     for (;;) {
@@ -116,6 +159,7 @@ void serve(const std::string& path) {
         for (const Client& client : clients) {
             watched.push_back({client.fd, short(client.output.empty() ? POLLIN : POLLOUT), 0});
         }
+        for (const int fd : card->descriptors()) watched.push_back({fd, POLLIN, 0});
         check(poll(watched.data(), watched.size(), -1), "cannot wait for clients");
         if (watched[0].revents) return;
 
@@ -126,6 +170,9 @@ void serve(const std::string& path) {
             close(client.fd);
             return true;
         });
+        if (std::any_of(event, watched.end(), [](pollfd tap) { return tap.revents; })) {
+            card->pass_frames();
+        }
         if (watched[1].revents) {
             const int fd = accept4(listener.fd, nullptr, nullptr, SOCK_NONBLOCK);
             if (fd >= 0) clients.push_back({fd, "", GREETING});
@@ -141,12 +188,11 @@ int main(int count, char** words) {
         std::cout << USAGE;
         return 0;
     }
-    if (arguments.size() != 2 || arguments[0] != "--socket" || arguments[1].empty()) {
-        std::cerr << USAGE;
-        return 2;
-    }
     try {
-        serve(arguments[1]);
+        serve(parse(arguments));
+    } catch (const std::invalid_argument& error) {
+        std::cerr << "xorfib-sim: " << error.what() << "\n\n" << USAGE;
+        return 2;
     } catch (const std::exception& error) {
         std::cerr << "xorfib-sim: " << error.what() << "\n";
         return 1;

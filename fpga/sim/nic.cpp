@@ -9,55 +9,18 @@ namespace {
 constexpr size_t BEAT_BYTES = 64;
 static_assert(sizeof(std::declval<Vxorfib_nic>().s_axis_tdata) == BEAT_BYTES);
 
-// Far more clocks than the longest commit or frame takes.
-constexpr int PATIENCE = 100000;
-
 }  // namespace
 
-Nic::Nic(VerilatedContext& context) : rtl_(&context) {
-    rtl_.s_axil_awvalid = rtl_.s_axil_wvalid = rtl_.s_axil_arvalid = 0;
-    rtl_.s_axil_bready = rtl_.s_axil_rready = rtl_.m_axis_tready = 1;
-    rtl_.s_axil_wstrb = 0xf;
+Nic::Nic(VerilatedContext& context) : RtlCard(context) {
+    rtl_.m_axis_tready = 1;
     reset();
 }
 
 void Nic::reset() {
     entering_.reset();
     inside_.clear();
-    rtl_.rst = 1;
-    tick();
-    rtl_.rst = 0;
-}
-
-// Every output of the NIC comes from registers, so it can be read before the edge that takes it.
-uint32_t Nic::read(uint8_t address) {
-    rtl_.s_axil_araddr = address;
-    rtl_.s_axil_arvalid = 1;
-    run_until([&] { return rtl_.s_axil_arready; });
-    tick();
-    rtl_.s_axil_arvalid = 0;
-    run_until([&] { return rtl_.s_axil_rvalid; });
-    const uint32_t value = rtl_.s_axil_rdata;
-    tick();
-    return value;
-}
-
-void Nic::write(uint8_t address, uint32_t value) {
-    rtl_.s_axil_awaddr = address;
-    rtl_.s_axil_wdata = value;
-    rtl_.s_axil_awvalid = rtl_.s_axil_wvalid = 1;
-    run_until([&] { return rtl_.s_axil_awready && rtl_.s_axil_wready; });
-    tick();
-    rtl_.s_axil_awvalid = rtl_.s_axil_wvalid = 0;
-    run_until([&] { return rtl_.s_axil_bvalid; });
-    tick();
-}
-
-void Nic::charge_lease() {
-    const auto now = std::chrono::steady_clock::now();
-    const std::chrono::duration<double> elapsed = now - std::exchange(charged_at_, now);
-    if (!read(SERVE)) return;
-    write(LEASE, std::max(0.0, read(LEASE) - elapsed.count() * CLOCK_HZ));
+    rtl_.s_axis_tvalid = 0;
+    RtlCard::reset();
 }
 
 Mark Nic::inject(const Frame& frame) {
@@ -87,16 +50,10 @@ std::vector<std::vector<Mark>> Nic::end_loop() {
     return marks;
 }
 
-void Nic::tick() {
+void Nic::drive_streams() {
     rtl_.s_axis_tvalid = 0;
-    if (!rtl_.rst) {
-        offer_beat();
-        take_mark();
-    }
-    rtl_.clk = 0;
-    rtl_.eval();
-    rtl_.clk = 1;
-    rtl_.eval();
+    offer_beat();
+    take_mark();
 }
 
 void Nic::offer_beat() {
@@ -133,12 +90,4 @@ void Nic::take_mark() {
     inside_.pop_front();
     const bool repeat = !marks.empty() && marks.back() == rtl_.m_axis_tdest;
     if (!repeat && marks.size() < MAX_MARKS) marks.push_back(rtl_.m_axis_tdest);
-}
-
-template <typename Done>
-void Nic::run_until(Done done) {
-    for (int clocks = 0; !done(); clocks++) {
-        if (clocks == PATIENCE) throw std::runtime_error("the RTL has hung");
-        tick();
-    }
 }

@@ -1,14 +1,14 @@
-// The Verilated NIC, with a master on each of its AXI ports.
+// The Verilated xorfib_nic, which is given frames and tells their marks.
 
 #pragma once
 
-#include <chrono>
 #include <cstdint>
 #include <deque>
 #include <optional>
 #include <vector>
 
 #include "Vxorfib_nic.h"
+#include "card.h"
 
 struct Frame {
     uint16_t port;
@@ -18,23 +18,14 @@ struct Frame {
 // What `m_axis_tdest` carries.
 using Mark = uint32_t;
 
-// The clock runs only inside these calls, so an idle simulator costs nothing.
-class Nic {
+class Nic : public RtlCard<Vxorfib_nic> {
    public:
     // The most marks that are kept for one looped frame.
     static constexpr size_t MAX_MARKS = 200;
 
-    static constexpr uint8_t SERVE = 0x20, LEASE = 0x24;
-    static constexpr double CLOCK_HZ = 149e6;
-
     explicit Nic(VerilatedContext& context);
 
-    void reset();
-    uint32_t read(uint8_t address);
-    void write(uint8_t address, uint32_t value);
-
-    // Takes the time since the last call off the lease, as if the clock had run at CLOCK_HZ.
-    void charge_lease();
+    void reset() override;
 
     // Passes one frame through.
     Mark inject(const Frame& frame);
@@ -56,14 +47,10 @@ class Nic {
         std::vector<Mark>* marks;
     };
 
-    void tick();
+    void drive_streams() override;
     void offer_beat();
     void take_mark();
-    template <typename Done>
-    void run_until(Done done);
 
-    Vxorfib_nic rtl_;
-    std::chrono::steady_clock::time_point charged_at_ = std::chrono::steady_clock::now();
     std::deque<Looped> loop_;  // A deque, because transits point into it.
     bool looping_ = false;
     size_t next_looped_ = 0;

@@ -1,4 +1,4 @@
-"""The NIC between cocotbext-axi's masters and sink."""
+"""The NIC and the switch between cocotbext-axi's masters and sinks."""
 
 import logging
 import random
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from enum import IntEnum
 from typing import Any, Self
 
+import cocotb
 from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles
 from cocotbext.axi import (
@@ -17,9 +18,12 @@ from cocotbext.axi import (
     AxiStreamSource,
 )
 
-from model import Model
+from model import Kind, Model, Port, mark
 
 SESSION = 0x5E55
+HOSTS = [0x020000000000 + n for n in range(8)]
+# A hung bus fails its test.
+test = cocotb.test(timeout_time=60, timeout_unit="us")
 
 
 class Register(IntEnum):
@@ -32,15 +36,18 @@ class Register(IntEnum):
     SEGMENT = 0x30
     CELL_MASK = 0x34
     VLAN_AWARE = 0x38
+    FEATURES = 0x3C
     CELL_INDEX = 0x40
     CELL_DATA = 0x44
     COMMIT = 0x48
     KEY_LOW = 0x50
     KEY_HIGH = 0x54
     KEY_CODE = 0x58
+    PORT_MTU = 0x5C
     PORT_INDEX = 0x60
     PORT_FLAGS = 0x64
     PORT_VLANS = 0x68
+    PORT_UNTAGGED = 0x6C
     REPORT_COUNT = 0x70
     REPORT_KEY_LOW = 0x74
     REPORT_KEY_HIGH = 0x78
@@ -49,13 +56,29 @@ class Register(IntEnum):
     REPORTS_LOST = 0x94
 
 
+class PortCounter(IntEnum):
+    RECEIVED = 0xC0
+    FORWARDED = 0xC4
+    TO_HOST = 0xC8
+    FROM_HOST = 0xCC
+    TOO_BIG = 0xD0
+    WIRE_BAD = 0xD4
+    HOST_BAD = 0xD8
+    WIRE_FULL = 0xDC
+    HOST_FULL = 0xE0
+
+
 def pauses(chance: float) -> Iterator[bool]:
     """Stalls and bursts of any length from 1 to 40 clocks."""
     while True:
         yield from [random.random() < chance] * random.choice([1, 1, 1, 1, 2, 3, 40])
 
 
-class Bench:
+class Registers:
+    """What the NIC and the switch share."""
+
+    PERIOD_NS = 2
+
     def __init__(self, dut: Any) -> None:
         logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.WARNING)
         self.dut = dut
@@ -64,13 +87,11 @@ class Bench:
             for parameter in (dut.DEPTH, dut.CELL_BITS, dut.PORTS, dut.PATCH_CELLS)
         )
         self.axil = AxiLiteMaster(AxiLiteBus.from_prefix(dut, "s_axil"), dut.clk, dut.rst)
-        self.source = AxiStreamSource(AxiStreamBus.from_prefix(dut, "s_axis"), dut.clk, dut.rst)
-        self.sink = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), dut.clk, dut.rst)
 
     @classmethod
     async def start(cls, dut: Any) -> Self:
         dut.rst.value = 1
-        Clock(dut.clk, 2, "ns").start(start_high=False)
+        Clock(dut.clk, cls.PERIOD_NS, "ns").start(start_high=False)
         await ClockCycles(dut.clk, 2)
         bench = cls(dut)
         await bench.reset()
@@ -89,10 +110,6 @@ class Bench:
         for channel in (reads.ar_channel, reads.r_channel):
             channel.set_pause_generator(pauses(0.3))
 
-    def stall_frames(self) -> None:
-        self.source.set_pause_generator(pauses(0.2))
-        self.sink.set_pause_generator(pauses(0.4))
-
     async def read(self, address: int) -> int:
         return int(await self.axil.read_dword(address))
 
@@ -104,6 +121,19 @@ class Bench:
         for cell in cells:
             await self.write(Register.CELL_DATA, cell)
 
+    async def write_bitmap(
+        self, address: int, place: int, vlans: set[int], words: set[int]
+    ) -> None:
+        for word in words:
+            await self.write(Register.PORT_INDEX, place << 16 | word)
+            await self.write(address, sum(1 << v % 32 for v in vlans if v // 32 == word))
+
+    async def load_port(self, place: int, port: Port, words: set[int]) -> None:
+        await self.write_bitmap(Register.PORT_VLANS, place, port.vlans, words)
+        flags = port.pvid | 1 << 12 | port.learning << 13 | port.isolated << 14 | port.bridged << 15
+        number = 0 if port.number is None else 1 << 31 | port.number << 16
+        await self.write(Register.PORT_FLAGS, flags | number)
+
     async def load(self, model: Model) -> None:
         await self.write(Register.SESSION, SESSION)
         await self.write(Register.SEED_LOW, model.seed % 2**32)
@@ -113,14 +143,14 @@ class Bench:
         await self.write(Register.VLAN_AWARE, model.vlan_aware)
         # Only the words that frames will read, to save time.
         words = {vid // 32 for port in model.ports.values() for vid in port.vlans} | {0}
-        for number in range(self.ports):
-            port = model.ports.get(number)
-            for word in words:
-                bits = sum(1 << v % 32 for v in port.vlans if v // 32 == word) if port else 0
-                await self.write(Register.PORT_INDEX, number << 16 | word)
-                await self.write(Register.PORT_VLANS, bits)
-            flags = port.pvid | 1 << 12 | port.learning << 13 | port.isolated << 14 if port else 0
-            await self.write(Register.PORT_FLAGS, flags)
+        for place in range(self.ports):
+            await self.write(Register.PORT_INDEX, place << 16)
+            await self.write(Register.PORT_FLAGS, 0)
+            # A port that is not live reads its VLANs all the same.
+            if place in model.ports:
+                await self.load_port(place, model.ports[place], words)
+            else:
+                await self.write_bitmap(Register.PORT_VLANS, place, set(), words)
         for array, cells in enumerate(model.arrays):
             for first in range(0, len(cells), self.patch_cells):
                 await self.stage(array, first, cells[first : first + self.patch_cells])
@@ -141,6 +171,19 @@ class Bench:
             reports.append((key, await self.read(Register.REPORT_PORT)))
         return reports
 
+
+class Bench(Registers):
+    """xorfib_nic."""
+
+    def __init__(self, dut: Any) -> None:
+        super().__init__(dut)
+        self.source = AxiStreamSource(AxiStreamBus.from_prefix(dut, "s_axis"), dut.clk, dut.rst)
+        self.sink = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), dut.clk, dut.rst)
+
+    def stall_frames(self) -> None:
+        self.source.set_pause_generator(pauses(0.2))
+        self.sink.set_pause_generator(pauses(0.4))
+
     async def marks(self, frames: list[tuple[int, bytes]]) -> list[int]:
         """Sends frames from their ports, checks that they pass unchanged, and gives their marks."""
         for index, (port, data) in enumerate(frames):
@@ -152,3 +195,66 @@ class Bench:
             assert (bytes(frame.tdata), frame.tid, frame.tuser) == (data, port, index % 2)
             marks.append(frame.tdest)
         return marks
+
+
+class End:
+    """The wire's or the host's side of one of the switch's ports."""
+
+    def __init__(self, dut: Any, index: int) -> None:
+        scope = dut.ends[index]
+        logging.getLogger(f"cocotb.{scope._name}").setLevel(logging.WARNING)
+        self.source = AxiStreamSource(AxiStreamBus.from_prefix(scope, "s"), dut.clk, dut.rst)
+        self.sink = AxiStreamSink(AxiStreamBus.from_prefix(scope, "m"), dut.clk, dut.rst)
+
+
+class SwitchBench(Registers):
+    """xorfib_switch, within split_switch.v."""
+
+    def __init__(self, dut: Any) -> None:
+        super().__init__(dut)
+        self.beat_bytes, self.queue_bytes = int(dut.DATA_BYTES.value), int(dut.QUEUE_BYTES.value)
+        self.wires = [End(dut, port) for port in range(self.ports)]
+        self.hosts = [End(dut, self.ports + port) for port in range(self.ports)]
+
+    async def load_port(self, place: int, port: Port, words: set[int]) -> None:
+        await self.write_bitmap(Register.PORT_UNTAGGED, place, port.untagged, words)
+        await self.write(Register.PORT_MTU, port.mtu)
+        await super().load_port(place, port, words)
+
+    async def counters(self, port: int) -> dict[PortCounter, int]:
+        await self.write(Register.PORT_INDEX, port << 16)
+        return {counter: await self.read(counter) for counter in PortCounter}
+
+    async def assert_quiet(self) -> None:
+        """No frame has come out but those that the test has taken, and none is on its way."""
+        await ClockCycles(self.dut.clk, 80)
+        assert all(end.sink.empty() for end in self.wires + self.hosts)
+
+
+def frame(destination: int, source: int, tag: int | None = None, length: int = 60) -> bytes:
+    header = destination.to_bytes(6) + source.to_bytes(6)
+    header += b"" if tag is None else b"\x81\x00" + tag.to_bytes(2)
+    return (header + b"\x88\xb5" + random.randbytes(length))[:length]
+
+
+def noise(bench: Bench, vlan_aware: bool = False, segment: int = 20) -> Model:
+    """Random cells, and four live ports. Port 3 is not live."""
+    arrays = [[random.getrandbits(bench.bits) for _ in range(segment)] for _ in range(3)]
+    ports = {
+        0: Port({1, 10, 4094}, pvid=1),
+        1: Port({1, 10}, pvid=10, isolated=True),
+        2: Port({10, 4094}, isolated=True, learning=False),
+        4: Port({1, 10}, pvid=1),
+    }
+    return Model(random.getrandbits(64), bench.bits, arrays, vlan_aware, ports)
+
+
+async def serving(dut: Any) -> tuple[Bench, Model, tuple[int, bytes]]:
+    """A NIC that forwards the frame that is returned from port 0 to port 1."""
+    bench = await Bench.start(dut)
+    model = noise(bench)
+    model.force(HOSTS[1], 1 << 1)
+    await bench.load(model)
+    probe = (0, frame(HOSTS[1], HOSTS[0]))
+    assert await bench.marks([probe]) == [mark(Kind.FORWARD, port=1)]
+    return bench, model, probe

@@ -1,7 +1,9 @@
 """What the NIC should answer, worked out from docs/fpga.md and not from the RTL."""
 
+import random
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Self
 
 MULTIPLIER = 0xD6E8FEB86659FD93
 RESERVED = 0x0180C2000000
@@ -26,6 +28,10 @@ class Port:
     pvid: int = 0
     learning: bool = True
     isolated: bool = False
+    bridged: bool = False
+    number: int | None = None  # What codes call it, if that is not its place on the card.
+    untagged: set[int] = field(default_factory=set)
+    mtu: int = 1500
 
 
 @dataclass
@@ -35,6 +41,28 @@ class Model:
     arrays: list[list[int]]
     vlan_aware: bool
     ports: dict[int, Port] = field(default_factory=dict)
+
+    @classmethod
+    def holding(
+        cls,
+        codes: dict[int, int],
+        bits: int,
+        segment: int,
+        vlan_aware: bool,
+        ports: dict[int, Port],
+    ) -> Self:
+        """Random cells in which these few keys have these codes."""
+        while True:
+            arrays = [[random.getrandbits(bits) for _ in range(segment)] for _ in range(3)]
+            model = cls(random.getrandbits(64), bits, arrays, vlan_aware, ports)
+            for key, code in codes.items():
+                model.force(key, code)
+            if all(model.code(key) == code for key, code in codes.items()):
+                return model
+
+    def number(self, place: int) -> int:
+        number = self.ports[place].number
+        return place if number is None else number
 
     def hash(self, key: int) -> int:
         x = key ^ self.seed
@@ -77,11 +105,13 @@ class Model:
             return not self.vlan_aware or vid in port.vlans
 
         key = vid << 48 | source
-        news = admits(port) and port.learning and self.code(key) != ingress << 1
-        report = (key, ingress) if news else None
-        egress = self.code(vid << 48 | destination) >> 1
+        news = admits(port) and port.learning and self.code(key) != self.number(ingress) << 1
+        report = (key, self.number(ingress)) if news else None
+        places = {self.number(place): place for place in self.ports}
+        egress = places.get(self.code(vid << 48 | destination) >> 1, -1)
         to = self.ports.get(egress)
-        if RESERVED < destination < RESERVED + 16:
+        # A BPDU floods, unless its VLAN would have it dropped.
+        if RESERVED <= destination < RESERVED + 16 and (destination > RESERVED or not admits(port)):
             return mark(Kind.LOCAL), report
         if not admits(port):
             return mark(Kind.DROP), report
@@ -90,3 +120,23 @@ class Model:
         if egress == ingress or (port.isolated and to.isolated):
             return mark(Kind.DROP), report
         return mark(Kind.FORWARD, vid, egress), report
+
+    def switch(self, ingress: int, frame: bytes) -> tuple[int | None, bytes, int | None]:
+        """The wire that a frame leaves by, or None for the host, and its bytes there. Then the port
+        that it was too big for."""
+        decision, _ = self.decide(ingress, frame)
+        if decision >> 23 != Kind.FORWARD:
+            return None, frame, None
+        vid, egress = decision >> 11 & 0xFFF, decision & 0x7FF
+        tagged = frame[12:14] == b"\x81\x00"
+        if len(frame) > self.ports[egress].mtu + (18 if tagged else 14):
+            return None, frame, egress
+        if not self.vlan_aware:
+            return egress, frame, None
+        priority = int.from_bytes(frame[14:16]) & 0xF000 if tagged else 0
+        tag = (
+            b""
+            if vid in self.ports[egress].untagged
+            else (0x8100_0000 | priority | vid).to_bytes(4)
+        )
+        return egress, frame[:12] + tag + frame[16 if tagged else 12 :], None

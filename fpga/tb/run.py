@@ -1,36 +1,76 @@
-"""Runs test_nic.py on Icarus, for two small and unlike NICs."""
+"""Runs the cocotb tests on Icarus, for small and unlike NICs and switches."""
 
+import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 
 from cocotb_tools.check_results import get_results
 from cocotb_tools.runner import get_runner
 
 FPGA = Path(__file__).resolve().parent.parent
+BUILD = FPGA / "build" / "cocotb"
 COMMON = {"PATCH_CELLS": 16, "REPORTS": 256}
-NICS = {
-    "wide": {"DATA_BYTES": 64, "DEPTH": 128, "BANK_DEPTH": 128, "CELL_BITS": 32, "PORTS": 8},
-    "narrow": {"DATA_BYTES": 8, "DEPTH": 90, "BANK_DEPTH": 32, "CELL_BITS": 8, "PORTS": 5},
+
+
+@dataclass
+class Design:
+    top: str
+    tests: list[str]
+    parameters: dict[str, int]
+
+
+DESIGNS = {
+    "wide": Design(
+        "xorfib_nic",
+        ["test_nic", "test_session"],
+        {"DATA_BYTES": 64, "DEPTH": 128, "BANK_DEPTH": 128, "CELL_BITS": 32, "PORTS": 8},
+    ),
+    "narrow": Design(
+        "xorfib_nic",
+        ["test_nic"],
+        {"DATA_BYTES": 8, "DEPTH": 90, "BANK_DEPTH": 32, "CELL_BITS": 8, "PORTS": 5},
+    ),
+    "wide-switch": Design(
+        "split_switch", ["test_switch"], {"DATA_BYTES": 64, "PORTS": 4, "QUEUE_BYTES": 2048}
+    ),
+    "narrow-switch": Design(
+        "split_switch", ["test_switch"], {"DATA_BYTES": 16, "PORTS": 3, "QUEUE_BYTES": 2048}
+    ),
 }
 
 
-def run(name: str, parameters: dict[str, int]) -> tuple[int, int]:
-    """Gives how many tests ran, and how many failed."""
+def run(name: str, rtl: Path, only: str | None = None) -> tuple[int, int]:
+    """Gives how many tests ran, and how many failed. `only` is a pattern for their names."""
+    design, folder = DESIGNS[name], BUILD / name
     runner = get_runner("icarus")
     runner.build(
-        sources=sorted(FPGA.glob("rtl/*.v")),
-        hdl_toplevel="xorfib_nic",
-        parameters=COMMON | parameters,
-        build_dir=FPGA / "build" / "cocotb" / name,
+        sources=sorted([*rtl.glob("*.v"), *FPGA.glob("tb/*.v")]),
+        hdl_toplevel=design.top,
+        parameters=COMMON | design.parameters,
+        build_dir=folder,
         timescale=("1ns", "1ps"),
         always=True,
     )
-    quiet = {"PYTHONWARNINGS": "ignore::DeprecationWarning"}
-    return get_results(runner.test("test_nic", "xorfib_nic", seed=1, extra_env=quiet))
+    results = runner.test(
+        design.tests,
+        design.top,
+        seed=1,
+        extra_env={"PYTHONWARNINGS": "ignore::DeprecationWarning"},
+        test_filter=only,
+        log_file=folder / "log",
+    )
+    return get_results(results)
 
 
 def main() -> None:
-    results = [run(name, parameters) for name, parameters in NICS.items()]
+    names = sys.argv[1:] or list(DESIGNS)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        results = list(pool.map(lambda name: run(name, FPGA / "rtl"), names))
+    for name, (tests, failures) in zip(names, results, strict=True):
+        if failures or not tests:
+            print((BUILD / name / "log").read_text())
     failed = sum(failures for _, failures in results)
     print(f"cocotb: {sum(tests for tests, _ in results) - failed} passed, {failed} failed")
     sys.exit(failed > 0 or any(tests == 0 for tests, _ in results))

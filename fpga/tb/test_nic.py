@@ -6,41 +6,8 @@ import cocotb
 from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext.axi import AxiResp
 
-from bench import SESSION, Bench, Register
+from bench import HOSTS, SESSION, Bench, Register, frame, noise, serving, test
 from model import RESERVED, Kind, Model, Port, mark
-
-HOSTS = [0x020000000000 + n for n in range(8)]
-# A hung bus fails its test.
-test = cocotb.test(timeout_time=1, timeout_unit="ms")
-
-
-def frame(destination, source, tag=None, length=60):
-    header = destination.to_bytes(6) + source.to_bytes(6)
-    header += b"" if tag is None else b"\x81\x00" + tag.to_bytes(2)
-    return (header + b"\x88\xb5" + random.randbytes(length))[:length]
-
-
-def noise(bench, vlan_aware=False, segment=20):
-    """Random cells, and four live ports. Port 3 is not live."""
-    arrays = [[random.getrandbits(bench.bits) for _ in range(segment)] for _ in range(3)]
-    ports = {
-        0: Port({1, 10, 4094}, pvid=1),
-        1: Port({1, 10}, pvid=10, isolated=True),
-        2: Port({10, 4094}, isolated=True, learning=False),
-        4: Port({1, 10}, pvid=1),
-    }
-    return Model(random.getrandbits(64), bench.bits, arrays, vlan_aware, ports)
-
-
-async def serving(dut):
-    """A NIC that forwards the frame that is returned from port 0 to port 1."""
-    bench = await Bench.start(dut)
-    model = noise(bench)
-    model.force(HOSTS[1], 1 << 1)
-    await bench.load(model)
-    probe = (0, frame(HOSTS[1], HOSTS[0]))
-    assert await bench.marks([probe]) == [mark(Kind.FORWARD, port=1)]
-    return bench, model, probe
 
 
 @test
@@ -108,6 +75,39 @@ async def frames_get_their_marks_under_backpressure(dut, vlan_aware):
 
 
 @test
+async def a_port_answers_only_to_its_latest_number(dut):
+    bench, model, probe = await serving(dut)
+    model.ports[1].number, model.ports[4].number = 100, 1
+    await bench.load(model)
+    assert await bench.marks([probe]) == [mark(Kind.FORWARD, port=4)]
+    model.ports[4].number = 101
+    await bench.load(model)
+    assert await bench.marks([probe]) == [mark(Kind.FLOOD)]
+    await bench.marks([(4, frame(HOSTS[0], HOSTS[1]))])
+    assert (HOSTS[1], 101) in await bench.reports()
+
+
+@test
+async def a_bridge_is_left_new_sources_arp_and_icmpv6(dut):
+    bench = await Bench.start(dut)
+    codes = {HOSTS[0]: 0, HOSTS[1]: 1 << 1, HOSTS[2]: 1, HOSTS[3]: 4 << 1}
+    ports = {
+        0: Port(set(), bridged=True),
+        1: Port(set()),
+        2: Port(set(), bridged=True, learning=False),
+    }
+    await bench.load(Model.holding(codes, bench.bits, 20, False, ports))
+    frames = [(0, frame(HOSTS[1], source)) for source in (HOSTS[0], HOSTS[2], HOSTS[3])]
+    frames.append((2, frame(HOSTS[1], HOSTS[3])))
+    forward, bypass = mark(Kind.FORWARD, port=1), mark(Kind.BYPASS)
+    assert await bench.marks(frames) == [forward, bypass, bypass, forward]
+    for tag in ["", "8100000a", "88a8000a"]:
+        starts = [tag + start for start in ("0806", "86dd6000000000003a", "86dd60000000000006")]
+        frames = [(0, frames[0][1][:12] + bytes.fromhex(start) + bytes(40)) for start in starts]
+        assert await bench.marks(frames) == [bypass, bypass, forward]
+
+
+@test
 async def frames_wait_one_clock_for_each_cell_of_a_patch_and_no_other(dut):
     bench, model, probe = await serving(dut)
     for cells in [0, 1, 2, bench.patch_cells]:
@@ -141,32 +141,3 @@ async def reports_leave_out_repeats_and_count_losses(dut):
     await bench.marks(frames)
     assert await bench.reports() == wanted[:room]
     assert await bench.read(Register.REPORTS_LOST) == len(wanted) - room > 0
-
-
-@test
-@cocotb.parametrize(fault=["reset", "lease", "overflow", "cell", "array", "segment", "port"])
-async def whatever_would_leave_the_table_wrong_ends_the_session(dut, fault):
-    bench, _, probe = await serving(dut)
-    match fault:
-        case "reset":
-            await bench.reset()
-        case "lease":
-            await bench.write(Register.LEASE, 100)
-            assert await bench.read(Register.SERVE) == 1
-            await ClockCycles(dut.clk, 100)
-        case "overflow":
-            await bench.stage(0, 0, [0] * (bench.patch_cells + 1))
-        case "cell":
-            await bench.stage(0, bench.depth, [0])
-        case "array":
-            await bench.stage(3, 0, [0])
-        case "segment":
-            await bench.write(Register.SEGMENT, bench.depth + 1)
-        case "port":
-            await bench.write(Register.PORT_INDEX, bench.ports << 16)
-            await bench.write(Register.PORT_FLAGS, 0)
-    assert await bench.read(Register.SESSION) == 0
-    # A driver that has not noticed cannot start it again.
-    await bench.write(Register.LEASE, 2**32 - 1)
-    await bench.write(Register.SERVE, SESSION)
-    assert await bench.marks([probe]) == [mark(Kind.BYPASS)]
