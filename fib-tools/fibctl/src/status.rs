@@ -103,6 +103,20 @@ fn lines(status: &Status) -> Vec<(&'static str, String)> {
             "FPGA",
             format!("{}; {frames}", if nic.in_sync { "in sync".into() } else { behind() }),
         ));
+        for port in &nic.ports {
+            let mut text = format!("{} is its port {}", port.ifname, port.number);
+            text.extend(port.left_to_host.iter().map(|why| format!(", left to the host: {why}")));
+            if port.received + port.forwarded + port.from_host + port.bad > 0 {
+                let frames = counts(&[
+                    (port.received, "received"),
+                    (port.to_host, "to the host"),
+                    (port.forwarded + port.from_host, "sent"),
+                    (port.bad + port.wire_full + port.host_full, "dropped"),
+                ]);
+                text += &format!("; {frames}");
+            }
+            lines.push(("", text));
+        }
     }
     lines.extend(status.warnings.iter().map(|warning| ("Warning", warning.clone())));
     lines

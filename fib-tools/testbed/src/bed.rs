@@ -109,6 +109,12 @@ impl Bed {
         wire.sweep(from, frames)
     }
 
+    /// Has each sweep also wait for `relay`, which returns once a program that carries frames
+    /// between taps has none left.
+    pub fn settle_with(&self, relay: impl FnMut() -> Result<()> + Send + 'static) {
+        self.wire().relay = Box::new(relay);
+    }
+
     /// A command that will run in the switch's namespace, with the bed's files, in `/`.
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = self.switch.command(program);

@@ -44,6 +44,7 @@ pub(crate) struct Wire {
     readable: Epoll,
     loopback: UdpSocket,
     buffer: Vec<u8>,
+    pub relay: Box<dyn FnMut() -> Result<()> + Send>,
 }
 
 impl Wire {
@@ -56,6 +57,7 @@ impl Wire {
             readable: Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?,
             loopback,
             buffer: vec![0; LARGEST_FRAME],
+            relay: Box::new(|| Ok(())),
         })
     }
 
@@ -101,10 +103,11 @@ impl Wire {
         Ok(copies)
     }
 
-    fn settle(&self) -> Result<()> {
+    fn settle(&mut self) -> Result<()> {
         for _ in 0..HOPS {
             self.loopback.send(&[])?;
             self.loopback.recv(&mut []).context("the kernel's queues do not drain")?;
+            (self.relay)()?;
         }
         Ok(())
     }

@@ -83,11 +83,12 @@ fn a_reset_nic_is_loaded_again() {
 #[test]
 fn a_table_that_outgrows_the_nic_puts_it_into_bypass_until_it_shrinks() {
     with_nic("--cells-per-key 16", |switch, sim| {
+        eventually(true, || switch.log().contains("--capacity 24000 --max-entries 24000"));
         switch.load((0..30_000).map(|index| (mac(2, index), 2)));
         let problem = await_problem(switch, "too large for the NIC");
-        let numbers: Vec<u32> =
-            problem.split([' ', ';']).filter_map(|word| word.parse().ok()).collect();
-        assert!(matches!(numbers[..], [table, 131_072] if table >= 160_000), "{problem}");
+        let advice =
+            "DEPTH is 131072; start fibd with --cell-bits 32 --capacity 24000 --max-entries 24000";
+        assert!(problem.contains(advice), "{problem}");
         assert!(switch.ctl("status").success().contains(&problem));
         assert_eq!(sim.reach(mac(2, 0)), Mark::Bypass);
         goes_on_without_the_nic(switch, 1);
@@ -120,6 +121,19 @@ fn a_stopped_agent_leaves_the_nic_in_bypass_and_the_next_takes_it_over() {
         }
         catches_up(switch, sim, 1);
     });
+}
+
+#[test]
+fn ports_that_cannot_be_the_cards_are_refused_at_the_start() {
+    let Some((switch, sim)) = Switch::stopped(Hook::Tc, 0).zip(Sim::stopped()) else { return };
+    let start = |ports: &str| switch.fibd(&format!("--fpga {} {ports}", sim.target()));
+    for ports in ["--fpga-port a=0 --fpga-port b=0", "--fpga-port a=0 --fpga-port a=1"] {
+        start(ports).refusal(&["a=0 and", "one interface"]);
+    }
+    for port in ["a", "a=", "=1", "a=-1", "a=1536"] {
+        start(&format!("--fpga-port {port}")).failure(2, &["IF=N"]);
+    }
+    switch.fibd("--fpga-port a=0").refusal(&["only with --fpga"]);
 }
 
 #[test]

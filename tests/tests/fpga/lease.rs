@@ -9,7 +9,7 @@ use std::{
 use fastrand::Rng;
 use xorfib::Config;
 use xorfib_layout::{Code, Key, PortId};
-use xorfib_nic::{Event, Mirror, PortState, sim::Mark};
+use xorfib_nic::{CardPort, Error, Event, Mirror, PortState, sim::Mark};
 use xorfib_testbed::slowness;
 use xorfib_tests::eventually;
 
@@ -36,7 +36,7 @@ fn without_a_lease_the_nic_is_in_bypass_and_still_takes_patches() {
     let (mut rig, key) = rig_with_a_key(&sim);
     rig.mirror.lease(None);
     let status = rig.mirror.status();
-    assert!(!status.in_sync && status.problem.unwrap().contains("bypass"));
+    assert!(!status.in_sync && status.problem == Some(Error::NoLease));
     let code = Code::new(PortId(7), false);
     let writes = rig.insert(key, code);
     rig.mirror.patch(&writes);
@@ -79,8 +79,7 @@ fn the_nic_stops_by_itself_when_its_driver_hangs() {
         }
     };
     let mirror = Mirror::start(sim.target().parse().unwrap(), on_event).unwrap();
-    let port = PortState { learning: true, isolated: false, pvid: None, vlans: [0; 64] };
-    mirror.set_port(INGRESS, Some(port));
+    mirror.set_port(CardPort(INGRESS.0), Some(PortState::new(INGRESS)));
     mirror.load(table.values().geometry(), table.values().as_bytes());
     let lease = Duration::from_secs(2) * slowness();
     eventually(true, || {

@@ -3,7 +3,9 @@
 mod agreement;
 mod atomicity;
 mod faults;
+mod hosts;
 mod lease;
+mod reports;
 mod simulator;
 mod support;
 mod switching;

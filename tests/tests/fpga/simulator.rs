@@ -8,7 +8,7 @@ use std::{
 
 use xorfib_nic::sim::Mark;
 use xorfib_testbed::Signal;
-use xorfib_tests::run;
+use xorfib_tests::{Hook, Switch, run};
 
 use crate::support::{ASKER, Sim};
 
@@ -54,4 +54,20 @@ fn it_takes_only_a_free_path_and_leaves_it_free() {
     let mut command = sim.command();
     command.arg("--fast");
     run(command).failure(2, &["Usage"]);
+}
+
+#[test]
+fn taps_that_cannot_be_made_are_refused_by_name() {
+    let Some((switch, sim)) = Switch::stopped(Hook::Tc, 1).zip(Sim::stopped()) else { return };
+    let start = |options: &str| {
+        let mut command = sim.command();
+        command.args(options.split_whitespace());
+        switch.bed.switch().run(|| anyhow::Ok(run(command))).unwrap()
+    };
+    start("--port a:p1").refusal(&["tap p1", "has that name"]);
+    start("--port a:a").refusal(&["tap a", "has that name"]);
+    start("--port a:b%d").refusal(&["tap b%d", "no %"]);
+    start("--port a").failure(2, &["HOST:WIRE"]);
+    start(&"--port a:b ".repeat(17)).failure(2, &["16 ports"]);
+    assert!(!sim.socket().exists() && switch.bed.switch().link("a").is_err());
 }

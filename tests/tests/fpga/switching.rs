@@ -3,21 +3,14 @@
 use std::{
     io::{BufRead, BufReader, Write},
     os::unix::net::UnixStream,
-    thread,
-    time::{Duration, Instant},
 };
 
 use xorfib_layout::{Mac, Vlan};
 use xorfib_nic::sim::Mark;
-use xorfib_testbed::{Frame, host_mac, slowness, with_tag};
-use xorfib_tests::{Switch, eventually, mac};
+use xorfib_testbed::{Frame, host_mac, with_tag};
+use xorfib_tests::{Hook, Switch, eventually, mac};
 
-use crate::support::{ASKER, await_sync, forward_to, nic_status, port_of, with_nic};
-
-/// The port of an entry, or nothing.
-fn whereabouts(switch: &Switch, address: Mac) -> Vec<String> {
-    switch.entries("").into_iter().filter(|row| row.mac == address).map(|row| row.port).collect()
-}
+use crate::support::{ASKER, Sim, await_sync, forward_to, nic_status, port_of, with_nic};
 
 #[test]
 fn commands_reach_the_rtl_at_every_width() {
@@ -96,30 +89,15 @@ fn a_host_that_moves_is_followed_after_one_frame_on_either_side() {
 }
 
 #[test]
-fn hosts_that_only_the_nic_sees_are_learned_kept_alive_and_aged() {
-    let ageing = Duration::from_secs(3) * slowness();
-    with_nic(&format!("--ageing {}", ageing.as_secs()), |switch, sim| {
-        let (talker, idler) = (mac(1, 0), mac(1, 1));
-        sim.send(3, Frame::new(ASKER, idler));
-        eventually(["p3"], || whereabouts(switch, idler));
-        sim.send(2, Frame::new(ASKER, talker));
-        eventually(forward_to(2), || sim.reach(talker));
-
-        let mut last_frame = Instant::now();
-        let end = last_frame + ageing * 2;
-        while last_frame < end {
-            // Asked first, so that an expiry cannot hide behind a new learning.
-            assert_eq!(sim.reach(talker), forward_to(2));
-            last_frame = Instant::now();
-            sim.send(2, Frame::new(ASKER, talker));
-            thread::sleep(ageing / 8);
-        }
-        assert!(whereabouts(switch, idler).is_empty());
-        assert_eq!(sim.reach(idler), Mark::Flood(None));
-
-        eventually(Mark::Flood(None), || sim.reach(talker));
-        assert!(last_frame.elapsed() >= ageing);
-    });
+fn with_a_bridge_a_new_or_moved_source_is_left_to_the_host() {
+    let Some((switch, sim)) = Switch::stopped(Hook::Tc, 3).zip(Sim::running()) else { return };
+    switch.bed.bridge(switch.bed.hosts()).unwrap();
+    switch.start(&format!("--bridge br0 --fpga {}", sim.target()));
+    switch.learn_hosts();
+    eventually(forward_to(2), || sim.send(1, Frame::new(host_mac(2), host_mac(1))));
+    for stranger in [ASKER, host_mac(3)] {
+        assert_eq!(sim.send(1, Frame::new(host_mac(2), stranger)), Mark::Bypass);
+    }
 }
 
 #[test]

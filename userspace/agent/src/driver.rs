@@ -74,7 +74,11 @@ impl Driver {
         let (events, inbox) = Events::new();
         let Started { core, mut backends, worker, store, bridge, farewell } =
             start(events.clone())?;
-        let nic = settings.fpga.clone().map(|target| backends.start_nic(target)).transpose()?;
+        let nic = settings
+            .fpga
+            .clone()
+            .map(|target| backends.start_nic(target, &settings))
+            .transpose()?;
         let reports = backends.maps.reports()?;
         let agent = Agent::new(settings, core, backends, WorkerThread::spawn(worker)?, events)?;
         let driver = Self {

@@ -8,7 +8,7 @@ use std::sync::{
 use anyhow::{Context, Result, ensure};
 use tokio::sync::mpsc;
 use xorfib_core::Event;
-use xorfib_nic::{Event as NicEvent, Mirror, Target};
+use xorfib_nic::{Capacity, Event as NicEvent, Mirror, Target};
 
 const QUEUE: usize = 65_536;
 
@@ -18,13 +18,18 @@ pub struct NicReports {
 }
 
 impl NicReports {
-    /// Starts the NIC's driver.
-    pub fn start(target: Target) -> Result<(Mirror, Self)> {
+    /// Starts the NIC's driver, whose thread calls `on_found` each time that it reaches the NIC.
+    pub fn start(
+        target: Target,
+        on_found: impl Fn(Capacity) + Send + 'static,
+    ) -> Result<(Mirror, Self)> {
         let (sender, queue) = mpsc::channel(QUEUE);
         let overflowed = Arc::new(AtomicBool::new(false));
         let flag = Arc::clone(&overflowed);
         let mirror = Mirror::start(target, move |event| {
-            if sender.try_send(event).is_err() {
+            if let NicEvent::Found(nic) = event {
+                on_found(nic);
+            } else if sender.try_send(event).is_err() {
                 flag.store(true, Relaxed);
             }
         });
@@ -54,6 +59,7 @@ impl NicReports {
             match report {
                 NicEvent::Seen { key, port } => seen.push((key, port)),
                 NicEvent::ReportsLost => lost = true,
+                NicEvent::Found(_) => {}
             }
         }
         Event::NicReports { seen, lost }

@@ -15,7 +15,8 @@ use serde::{
 use xorfib::Config;
 use xorfib_core::{parsed::Parsed, record::Declaration};
 use xorfib_datapath::RESTRICTED_GROUPS;
-use xorfib_nic::Target;
+use xorfib_layout::MAX_PORTS;
+use xorfib_nic::{CardPort, Target};
 use xorfib_protocol::{Hook, check_name};
 
 const EXAMPLES: &str = "\
@@ -118,6 +119,11 @@ pub struct Options {
     #[serde(deserialize_with = "parsed")]
     pub fpga: Option<Target>,
 
+    /// This interface is the card's port N, counted from 0; repeat it for each
+    #[arg(long, value_name = "IF=N")]
+    #[serde(deserialize_with = "each_parsed")]
+    pub fpga_port: Vec<FpgaPort>,
+
     /// Accelerate an existing Linux bridge instead of owning ports. VLANs and ageing are then its
     #[arg(long, value_name = "BR", conflicts_with_all = ["port", "host_interface"])]
     pub bridge: Option<String>,
@@ -142,6 +148,10 @@ where
     T: FromStr<Err: Display>,
 {
     Parsed::deserialize(deserializer).map(|parsed| Some(parsed.0))
+}
+
+fn each_parsed<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<FpgaPort>, D::Error> {
+    Ok(Vec::<Parsed<_>>::deserialize(deserializer)?.into_iter().map(|parsed| parsed.0).collect())
 }
 
 /// `[[port]]` tables, or `port = ["a", "b"]` for what `--port a --port b` says.
@@ -219,6 +229,31 @@ impl FromStr for GroupMask {
             ),
             Err(_) => Err("a mask has 16 bits, such as 0x4000"),
         }
+    }
+}
+
+/// An interface, and which of the card's ports it is.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct FpgaPort {
+    pub name: String,
+    pub at: CardPort,
+}
+
+impl FromStr for FpgaPort {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let port = text.rsplit_once('=').and_then(|(name, number)| {
+            let at = CardPort(number.parse().ok().filter(|&at| usize::from(at) < MAX_PORTS)?);
+            (!name.is_empty()).then(|| Self { name: name.to_owned(), at })
+        });
+        port.ok_or(format!("write IF=N, such as eth1=0, with N below {MAX_PORTS}"))
+    }
+}
+
+impl Display for FpgaPort {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}={}", self.name.escape_debug(), self.at.0)
     }
 }
 

@@ -17,7 +17,7 @@ use xorfib_datapath::MAX_TABLE_BYTES;
 use xorfib_nic::Target;
 use xorfib_protocol::{DEFAULT_NAME, Hook, default_socket};
 
-use crate::options::Options;
+use crate::options::{FpgaPort, Options};
 
 const MAX_FILE_BYTES: u64 = 16 << 20;
 
@@ -37,6 +37,7 @@ pub struct Settings {
     pub host_interface: Option<String>,
     pub metrics: Option<SocketAddr>,
     pub fpga: Option<Target>,
+    pub fpga_ports: Vec<FpgaPort>,
     pub bridge: Option<String>,
     pub bypass_firewall: bool,
     pub trace: bool,
@@ -75,6 +76,7 @@ impl Settings {
             host_interface: given.host_interface.or(file.host_interface),
             metrics: given.metrics.or(file.metrics),
             fpga: given.fpga.or(file.fpga),
+            fpga_ports: if given.fpga_port.is_empty() { file.fpga_port } else { given.fpga_port },
             bridge: given.bridge.or(file.bridge),
             bypass_firewall: given.bypass_firewall || file.bypass_firewall,
             trace: given.trace || file.trace,
@@ -100,6 +102,13 @@ impl Settings {
             );
         } else if self.bypass_firewall {
             bail!("--bypass-firewall applies only with --bridge");
+        }
+        for (index, port) in self.fpga_ports.iter().enumerate() {
+            ensure!(self.fpga.is_some(), "--fpga-port applies only with --fpga");
+            let clashes = |other: &&FpgaPort| (other.name == port.name) != (other.at == port.at);
+            if let Some(other) = self.fpga_ports[..index].iter().find(clashes) {
+                bail!("--fpga-port {other} and {port}: each of the card's ports is one interface");
+            }
         }
         Ok(())
     }

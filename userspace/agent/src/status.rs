@@ -24,6 +24,9 @@ static ASKING: Semaphore = Semaphore::const_new(2);
 pub async fn ports(agent: &Agent) -> Result<Vec<PortReport>> {
     let permit = ASKING.acquire().await?;
     let (mut ports, counters) = (agent.read(reports), agent.backends.borrow().counters.clone());
+    if let Some(card) = &agent.backends.borrow().card {
+        ports.iter_mut().for_each(|port| port.notes.extend(card.note(PortId(port.number))));
+    }
     let count = move || {
         let mut netlink = Netlink::open().ok();
         for port in &mut ports {
@@ -172,16 +175,9 @@ pub async fn switch(agent: &Agent) -> Result<Status> {
         reports_lost: totals.reports_lost,
         learning_latency_us: latency(&agent.latency),
         warnings: core.warnings().into_iter().chain(crowding(forwarding, backlog())).collect(),
-        fpga: backends.mirror.as_ref().map(|mirror| {
-            let status = mirror.status();
-            FpgaStatus {
-                in_sync: status.in_sync && !fdb.is_behind(),
-                problem: status.problem,
-                loads: status.loads,
-                forwarded: status.counters.forwarded,
-                flooded: status.counters.flooded,
-                bypassed: status.counters.bypassed,
-            }
+        fpga: backends.card.as_ref().map(|card| {
+            let status = card.status();
+            FpgaStatus { in_sync: status.in_sync && !fdb.is_behind(), ..status }
         }),
         bridge: core.bridge_status(now),
         stp: state.tree.as_ref().map(|tree| tree.status(&state.ports)),

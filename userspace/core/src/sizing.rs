@@ -59,6 +59,12 @@ impl Sizing {
         if entries <= self.least { self.least } else { (entries + entries / 8).min(self.most) }
     }
 
+    /// No table that takes its updates grows past this capacity.
+    pub fn largest(self) -> usize {
+        let outgrown = self.max_entries > self.least || self.cells_per_key < CROWDED;
+        if outgrown { self.least.max(2 * self.max_entries).min(self.most) } else { self.least }
+    }
+
     /// Loading programs takes a tenth of a second, in which a burst fills any small table.
     pub fn for_burst(self, capacity: usize) -> usize {
         capacity.max((SMALL / 2).min(self.max_entries))

@@ -1,10 +1,13 @@
 //! What the NIC should hold, and the changes that it has yet to get. No I/O.
 
-use std::{collections::BTreeMap, mem};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    mem,
+};
 
 use xorfib_layout::{Geometry, MAX_PATCH_CELLS, PortId};
 
-use crate::{Error, PortState, port::VLAN_WORDS};
+use crate::{Capacity, CardPort, Error, PortState, port::VLAN_WORDS};
 
 /// Words that may wait for the NIC. Past this, a reload takes their place.
 const MAX_WAITING: usize = 1 << 17;
@@ -14,7 +17,7 @@ const MAX_WAITING: usize = 1 << 17;
 pub struct Image {
     pub table: Table,
     pub vlan_aware: bool,
-    pub ports: BTreeMap<PortId, PortState>,
+    pub ports: BTreeMap<CardPort, PortState>,
 }
 
 /// A packed table.
@@ -36,20 +39,11 @@ impl Table {
     }
 }
 
-/// How much a NIC was built to hold.
-#[derive(Clone, Copy)]
-pub struct Capacity {
-    pub depth: u32,
-    pub cell_bits: u32,
-    pub ports: u32,
-    pub patch_cells: u32,
-}
-
 /// One step from an image to the next.
 #[derive(Debug, PartialEq)]
 pub enum Change {
     Patch(Vec<(u32, u32)>),
-    Port { id: PortId, old: Option<Box<PortState>>, new: Option<Box<PortState>> },
+    Port { at: CardPort, old: Option<Box<PortState>>, new: Option<Box<PortState>> },
 }
 
 /// What brings a NIC up to date.
@@ -61,7 +55,7 @@ pub enum Work {
 pub struct Backlog {
     table: Result<Table, Error>,
     vlan_aware: bool,
-    ports: BTreeMap<PortId, PortState>,
+    ports: BTreeMap<CardPort, PortState>,
     /// `None` when only a reload will do.
     changes: Option<Vec<Change>>,
     waiting: usize,
@@ -114,15 +108,20 @@ impl Backlog {
         }
     }
 
-    pub fn set_port(&mut self, id: PortId, new: Option<PortState>) {
+    pub fn set_port(&mut self, at: CardPort, new: Option<PortState>) {
         let old = match new {
-            Some(new) => self.ports.insert(id, new),
-            None => self.ports.remove(&id),
+            Some(new) => self.ports.insert(at, new),
+            None => self.ports.remove(&at),
         };
         if old != new {
-            let change = || Change::Port { id, old: old.map(Box::new), new: new.map(Box::new) };
+            let change = || Change::Port { at, old: old.map(Box::new), new: new.map(Box::new) };
             self.queue(VLAN_WORDS, change);
         }
+    }
+
+    /// The table's numbers of the ports that are on the card now.
+    pub fn port_ids(&self) -> BTreeSet<PortId> {
+        self.ports.values().map(|port| port.id).collect()
     }
 
     /// Forgets what the NIC holds.
@@ -142,13 +141,10 @@ impl Backlog {
         if segment > nic.depth {
             return Err(Error::TooLarge { table: segment, nic: nic.depth });
         }
-        if let Some(id) = self.ports.keys().next_back().filter(|id| u32::from(id.0) >= nic.ports) {
-            return Err(Error::TooManyPorts { port: id.0, nic: nic.ports });
-        }
         (self.changes, self.waiting) = (Some(Vec::new()), 0);
         let fits = |change: &Change| match change {
             Change::Patch(writes) => writes.len() <= nic.patch_cells as usize,
-            Change::Port { id, .. } => u32::from(id.0) < nic.ports,
+            Change::Port { .. } => true,
         };
         Ok(match changes {
             Some(changes) if changes.iter().all(fits) => Work::Apply(changes),
@@ -175,10 +171,9 @@ impl Backlog {
 mod tests {
     use super::*;
 
-    const NIC: Capacity = Capacity { depth: 8, cell_bits: 16, ports: 4, patch_cells: 2 };
+    const NIC: Capacity = Capacity::SMALL;
     const GEOMETRY: Geometry = Geometry { seed: 0, segment: 8, bits: 8 };
-    const PORT: PortState =
-        PortState { learning: true, isolated: false, pvid: None, vlans: [0; 64] };
+    const PORT: PortState = PortState::new(PortId(7));
 
     fn loaded() -> Backlog {
         let mut backlog = Backlog::new();
@@ -191,10 +186,10 @@ mod tests {
     fn patches_and_port_changes_keep_their_order() {
         let mut backlog = loaded();
         backlog.patch(&[(1, 1)]);
-        backlog.set_port(PortId(2), Some(PORT));
+        backlog.set_port(CardPort(2), Some(PORT));
         backlog.patch(&[(1, 2)]);
         let Ok(Work::Apply(changes)) = backlog.take(NIC) else { panic!("reloaded") };
-        let port = Change::Port { id: PortId(2), old: None, new: Some(Box::new(PORT)) };
+        let port = Change::Port { at: CardPort(2), old: None, new: Some(Box::new(PORT)) };
         assert_eq!(changes, [Change::Patch(vec![(1, 1)]), port, Change::Patch(vec![(1, 2)])]);
     }
 
@@ -214,9 +209,6 @@ mod tests {
     fn a_change_that_the_nic_cannot_take_becomes_a_reload() {
         let mut backlog = loaded();
         backlog.patch(&[(0, 1), (1, 1), (2, 1)]);
-        assert!(matches!(backlog.take(NIC), Ok(Work::Load(_))));
-        backlog.set_port(PortId(4), Some(PORT));
-        backlog.set_port(PortId(4), None);
         assert!(matches!(backlog.take(NIC), Ok(Work::Load(_))));
     }
 

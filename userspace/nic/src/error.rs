@@ -15,24 +15,22 @@ pub enum Error {
     Busy,
     #[error("not a xorfib NIC: its identity register reads {0:#010x}; check the path and offset")]
     NotOurs(u32),
+    #[error(
+        "the card answers every read with ones, as one that is switched off does; if it has no \
+         driver, write 1 to the file `enable` beside its BARs"
+    )]
+    Disabled,
     #[error("the NIC was reset, or gave up its table")]
     Reset,
     #[error("the NIC has {what} version {nic}, and this agent needs {agent}; rebuild the NIC")]
     Version { what: &'static str, nic: u32, agent: u32 },
     #[error(
-        "the table is too large for the NIC: it has {table} cells per array, and the NIC holds \
-         {nic}; build the NIC with a larger DEPTH"
+        "the table is too large for the NIC: it has {table} cells per array, and the NIC's DEPTH \
+         is {nic}"
     )]
     TooLarge { table: u32, nic: u32 },
-    #[error(
-        "the table's cells are {table} bits wide, and the NIC's {nic}; lower --cell-bits, or \
-         build the NIC with a larger CELL_BITS"
-    )]
+    #[error("the table's cells are {table} bits wide, and the NIC's CELL_BITS is {nic}")]
     TooWide { table: u32, nic: u32 },
-    #[error(
-        "port number {port} is in use, and the NIC has {nic} ports; build the NIC with more PORTS"
-    )]
-    TooManyPorts { port: u16, nic: u32 },
     #[error("the NIC is in bypass, because the agent does not vouch for the table at present")]
     NoLease,
     #[error("no table has been loaded yet")]

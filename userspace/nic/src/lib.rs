@@ -6,6 +6,7 @@
 
 mod backlog;
 mod bus;
+mod capacity;
 mod error;
 mod lease;
 mod mapped;
@@ -19,8 +20,9 @@ mod status;
 mod target;
 mod worker;
 
+pub use capacity::Capacity;
 pub use error::Error;
 pub use mirror::Mirror;
-pub use port::PortState;
-pub use status::{Counters, Event, Status};
+pub use port::{CardPort, PortState};
+pub use status::{Counters, Event, PortCounters, Status};
 pub use target::{ParseTargetError, Target};

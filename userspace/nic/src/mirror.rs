@@ -7,10 +7,10 @@ use std::{
     time::{Duration, Instant},
 };
 
-use xorfib_layout::{Code, Geometry, Key, PortId};
+use xorfib_layout::{Code, Geometry, Key};
 
 use crate::{
-    Error, Event, PortState, Status, Target,
+    Capacity, CardPort, Error, Event, PortState, Status, Target,
     backlog::{Backlog, Table},
     worker::{Question, Shared, Worker},
 };
@@ -57,9 +57,9 @@ impl Mirror {
         self.change(|backlog| backlog.set_vlan_aware(vlan_aware));
     }
 
-    /// Sets a port, or with `None` takes it out of use. This keeps its place among the patches.
-    pub fn set_port(&self, id: PortId, port: Option<PortState>) {
-        self.change(|backlog| backlog.set_port(id, port));
+    /// Sets a port, or with `None` leaves it to the host. This keeps its place among the patches.
+    pub fn set_port(&self, at: CardPort, port: Option<PortState>) {
+        self.change(|backlog| backlog.set_port(at, port));
     }
 
     /// Lets the NIC serve until `until`, or with `None` puts it into bypass. Never blocks.
@@ -75,6 +75,11 @@ impl Mirror {
         }
     }
 
+    /// What the NIC that was last within reach can do.
+    pub fn capacity(&self) -> Option<Capacity> {
+        self.shared.lock().capacity
+    }
+
     /// How the mirror is doing.
     pub fn status(&self) -> Status {
         let state = self.shared.lock();
@@ -83,9 +88,10 @@ impl Mirror {
         let problem = state.problem.as_ref().or((!leased).then_some(&Error::NoLease));
         Status {
             in_sync: serving && state.held == Some(state.backlog.revision()),
-            problem: problem.map(Error::to_string),
+            problem: problem.cloned(),
             loads: state.loads,
             counters: state.counters,
+            ports: state.ports.clone(),
         }
     }
 

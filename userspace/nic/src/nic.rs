@@ -5,18 +5,18 @@ use std::{
     time::{Duration, Instant},
 };
 
-use xorfib_layout::{Code, Key, LAYOUT_VERSION, PortId};
+use xorfib_layout::{Code, Key, LAYOUT_VERSION, MAX_PORTS, PortId};
 
 use crate::{
-    Error, Event,
-    backlog::{Capacity, Change, Image, Table},
+    Capacity, CardPort, Error,
+    backlog::{Change, Image, Table},
     bus::{
         Access::{self, Read, Write},
         Bus,
     },
     lease::{Clock, Grant, Lease},
     port,
-    registers::{IDENTITY, MAP_VERSION, Register, Register::*},
+    registers::{IDENTITY, MAP_VERSION, NUMBERED_PORTS, Register, Register::*, SWITCH},
 };
 
 /// The least time between two writes to the NIC's timer.
@@ -43,6 +43,7 @@ impl Nic {
     pub fn open(mut bus: Box<dyn Bus>, lease: Arc<Lease>) -> Result<Self, Error> {
         match read(&mut *bus, [Identity])? {
             [IDENTITY] => {}
+            [u32::MAX] => return Err(Error::Disabled),
             [other] => return Err(Error::NotOurs(other)),
         }
         let session = fastrand::u32(1..u32::MAX);
@@ -52,9 +53,16 @@ impl Nic {
         if let Some(&(what, nic, agent)) = versions.iter().find(|(_, nic, agent)| nic != agent) {
             return Err(Error::Version { what, nic, agent });
         }
-        let [depth, cell_bits, ports, patch_cells] =
-            read(&mut *bus, [Depth, CellBits, Ports, PatchCells])?;
-        let capacity = Capacity { depth, cell_bits, ports, patch_cells: patch_cells.max(1) };
+        let [depth, cell_bits, ports, patch_cells, features] =
+            read(&mut *bus, [Depth, CellBits, Ports, PatchCells, Features])?;
+        let capacity = Capacity {
+            depth,
+            cell_bits,
+            ports: ports.min(MAX_PORTS as u32),
+            patch_cells: patch_cells.max(1),
+            numbers_ports: features & NUMBERED_PORTS != 0,
+            is_switch: features & SWITCH != 0,
+        };
         Ok(Self { bus, capacity, session, segment: 1, lease, clock: Clock::new(), grant: None })
     }
 
@@ -92,8 +100,8 @@ impl Nic {
             Write(CellMask, geometry.max_value()),
             Write(VlanAware, image.vlan_aware.into()),
         ];
-        for id in (0..=u16::MAX).take(self.capacity.ports as usize).map(PortId) {
-            port::change(id, None, image.ports.get(&id), &mut batch);
+        for at in (0..self.capacity.ports as u16).map(CardPort) {
+            port::change(self.capacity, at, [None, image.ports.get(&at)], &mut batch);
         }
         self.run(batch)?;
         let step = self.capacity.patch_cells;
@@ -121,8 +129,13 @@ impl Nic {
                         }
                         batch.push(Write(Commit, 0));
                     }
-                    Change::Port { id, old, new } => {
-                        port::change(*id, old.as_deref(), new.as_deref(), &mut batch);
+                    Change::Port { at, old, new } => {
+                        port::change(
+                            self.capacity,
+                            *at,
+                            [old.as_deref(), new.as_deref()],
+                            &mut batch,
+                        );
                     }
                 }
             }
@@ -139,16 +152,15 @@ impl Nic {
     }
 
     /// Takes the waiting reports.
-    pub fn reports(&mut self) -> Result<Vec<Event>, Error> {
+    pub fn reports(&mut self) -> Result<Vec<(Key, PortId)>, Error> {
         let count = self.run(vec![Read(ReportCount)])?[0];
         if count == 0 {
             return Ok(Vec::new());
         }
         let one = [ReportKeyLow, ReportKeyHigh, ReportPort].map(Read);
         let words = self.run(one.repeat(count.min(MAX_REPORTS) as usize))?;
-        let report = |&[low, high, port]: &[u32; 3]| Event::Seen {
-            key: Key(u64::from(high) << 32 | u64::from(low)),
-            port: PortId(port as u16),
+        let report = |&[low, high, port]: &[u32; 3]| {
+            (Key(u64::from(high) << 32 | u64::from(low)), PortId(port as u16))
         };
         Ok(words.as_chunks().0.iter().map(report).collect())
     }
@@ -158,6 +170,25 @@ impl Nic {
         let counters = [Bypassed, Forwarded, Flooded, Dropped, Local, ReportsLost];
         let values = self.run(counters.map(Read).into())?;
         Ok(std::array::from_fn(|i| values[i]))
+    }
+
+    /// Each port's counters, in the order of [`crate::PortCounters`]. Only a switch has them.
+    pub fn port_counters(&mut self) -> Result<Vec<[u32; 9]>, Error> {
+        let counters = [
+            PortReceived,
+            PortForwarded,
+            PortToHost,
+            PortFromHost,
+            PortTooBig,
+            PortWireBad,
+            PortHostBad,
+            PortWireFull,
+            PortHostFull,
+        ];
+        let ports = (0..self.capacity.ports).filter(|_| self.capacity.is_switch);
+        let batch =
+            ports.flat_map(|at| [Write(PortIndex, at << 16)].into_iter().chain(counters.map(Read)));
+        Ok(self.run(batch.collect())?.as_chunks().0.to_vec())
     }
 
     fn select(&self, cell: u32) -> Access {

@@ -1,10 +1,14 @@
-//! The register map of `fpga/rtl/xorfib_control.v`.
+//! The register map of `fpga/rtl/xorfib_control.v` and `xorfib_switch_control.v`.
 
 /// What [`Register::Identity`] reads.
 pub const IDENTITY: u32 = u32::from_be_bytes(*b"XFIB");
 
 /// The version of this map. The first four registers are the same in every version.
 pub const MAP_VERSION: u32 = 1;
+
+/// The bits of [`Register::Features`].
+pub const NUMBERED_PORTS: u32 = 1;
+pub const SWITCH: u32 = 2;
 
 /// The bytes of address space that the registers take.
 pub const WINDOW: usize = 0x100;
@@ -29,15 +33,19 @@ pub enum Register {
     Segment = 0x30,
     CellMask = 0x34,
     VlanAware = 0x38,
+    /// Zero on a NIC from before there were features.
+    Features = 0x3c,
     CellIndex = 0x40,
     CellData = 0x44,
     Commit = 0x48,
     KeyLow = 0x50,
     KeyHigh = 0x54,
     KeyCode = 0x58,
+    PortMtu = 0x5c,
     PortIndex = 0x60,
     PortFlags = 0x64,
     PortVlans = 0x68,
+    PortUntagged = 0x6c,
     ReportCount = 0x70,
     ReportKeyLow = 0x74,
     ReportKeyHigh = 0x78,
@@ -48,4 +56,13 @@ pub enum Register {
     Dropped = 0x8c,
     Local = 0x90,
     ReportsLost = 0x94,
+    PortReceived = 0xc0,
+    PortForwarded = 0xc4,
+    PortToHost = 0xc8,
+    PortFromHost = 0xcc,
+    PortTooBig = 0xd0,
+    PortWireBad = 0xd4,
+    PortHostBad = 0xd8,
+    PortWireFull = 0xdc,
+    PortHostFull = 0xe0,
 }

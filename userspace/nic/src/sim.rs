@@ -79,6 +79,11 @@ impl Client {
         Ok(frames)
     }
 
+    /// Returns once the frames that were waiting at the simulator's taps have passed through.
+    pub fn drain(&mut self) -> io::Result<()> {
+        self.order("drain")
+    }
+
     /// Pulses the NIC's reset.
     pub fn reset(&mut self) -> io::Result<()> {
         self.order("reset")

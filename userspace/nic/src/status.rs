@@ -2,6 +2,8 @@
 
 use xorfib_layout::{Key, PortId};
 
+use crate::{Capacity, Error};
+
 /// Something that the NIC saw.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Event {
@@ -14,6 +16,8 @@ pub enum Event {
     },
     /// The NIC may have seen frames that it could not report, so silence proves nothing.
     ReportsLost,
+    /// A NIC has come within reach.
+    Found(Capacity),
 }
 
 /// How a mirror is doing.
@@ -23,11 +27,13 @@ pub struct Status {
     /// Whether everything handed over so far is in the NIC, and the NIC is serving it.
     pub in_sync: bool,
     /// What keeps the NIC from catching up, if it is more than time.
-    pub problem: Option<String>,
+    pub problem: Option<Error>,
     /// Whole tables written to the NIC.
     pub loads: u64,
     /// What the NIC has counted while this mirror was in touch with it.
     pub counters: Counters,
+    /// The same for each port of an `xorfib_switch`, up to a quarter of a second old.
+    pub ports: Vec<PortCounters>,
 }
 
 /// Frames by their marks, and lost reports.
@@ -48,13 +54,57 @@ pub struct Counters {
     pub reports_lost: u64,
 }
 
+/// What became of the frames at one port of an `xorfib_switch`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PortCounters {
+    /// Good frames from its wire.
+    pub received: u64,
+    /// Sent to its wire from another wire.
+    pub forwarded: u64,
+    /// Given to the host from its wire.
+    pub to_host: u64,
+    /// Sent to its wire by the host.
+    pub from_host: u64,
+    /// Hits on it that went to the host, because they were over its MTU.
+    pub too_big: u64,
+    /// From its wire, and marked bad or longer than a queue.
+    pub wire_bad: u64,
+    /// The same from the host.
+    pub host_bad: u64,
+    /// Lost because its wire did not take them fast enough.
+    pub wire_full: u64,
+    /// Lost because the host did not.
+    pub host_full: u64,
+}
+
 impl Counters {
-    /// Adds what the NIC's wrapping counters gained between two readings.
     pub(crate) fn advance(&mut self, before: [u32; 6], after: [u32; 6]) {
         let Self { bypassed, forwarded, flooded, dropped, local, reports_lost } = self;
-        let totals = [bypassed, forwarded, flooded, dropped, local, reports_lost];
-        for (total, (before, after)) in totals.into_iter().zip(before.into_iter().zip(after)) {
-            *total += u64::from(after.wrapping_sub(before));
-        }
+        advance([bypassed, forwarded, flooded, dropped, local, reports_lost], before, after);
+    }
+}
+
+impl PortCounters {
+    pub(crate) fn advance(&mut self, before: [u32; 9], after: [u32; 9]) {
+        let totals = [
+            &mut self.received,
+            &mut self.forwarded,
+            &mut self.to_host,
+            &mut self.from_host,
+            &mut self.too_big,
+            &mut self.wire_bad,
+            &mut self.host_bad,
+            &mut self.wire_full,
+            &mut self.host_full,
+        ];
+        advance(totals, before, after);
+    }
+}
+
+/// Adds what the NIC's wrapping counters gained between two readings.
+fn advance<const N: usize>(totals: [&mut u64; N], before: [u32; N], after: [u32; N]) {
+    for (total, (before, after)) in totals.into_iter().zip(before.into_iter().zip(after)) {
+        *total += u64::from(after.wrapping_sub(before));
     }
 }

@@ -9,7 +9,7 @@ use std::{
 use xorfib_layout::{Code, Key};
 
 use crate::{
-    Counters, Error, Event, Target,
+    Capacity, Counters, Error, Event, PortCounters, Target,
     backlog::{Backlog, Work},
     lease::{GRACE, Lease},
     nic::Nic,
@@ -23,6 +23,9 @@ const BUSY_REPORTS: usize = 64;
 
 /// The pause between two tries to reach a NIC.
 const RETRY: Duration = Duration::from_millis(100);
+
+/// The pause between two readings of the ports' counters, which take 28 s to wrap at 100 Gbit/s.
+const PORT_COUNTS: Duration = Duration::from_millis(250);
 
 /// Keys for the NIC's lookup register.
 pub struct Question {
@@ -47,6 +50,8 @@ pub struct State {
     pub problem: Option<Error>,
     pub loads: u64,
     pub counters: Counters,
+    pub ports: Vec<PortCounters>,
+    pub capacity: Option<Capacity>,
     pub stopping: bool,
     pub stopped: bool,
 }
@@ -61,6 +66,8 @@ impl Shared {
             problem: None,
             loads: 0,
             counters: Counters::default(),
+            ports: Vec::new(),
+            capacity: None,
             stopping: false,
             stopped: false,
         };
@@ -81,6 +88,8 @@ impl Shared {
 struct Link {
     nic: Nic,
     counters: [u32; 6],
+    ports: Vec<[u32; 9]>,
+    ports_read: Instant,
 }
 
 pub struct Worker {
@@ -136,17 +145,28 @@ impl Worker {
         let mut nic = Nic::open(self.target.open()?, Arc::clone(&self.shared.lease))?;
         // Old reports may use the port numbers of an earlier agent.
         nic.reports()?;
-        let counters = nic.counters()?;
+        let (counters, ports) = (nic.counters()?, nic.port_counters()?);
+        let mut state = self.shared.lock();
+        state.capacity = Some(nic.capacity);
+        state.ports.resize(ports.len(), PortCounters::default());
+        drop(state);
+        (self.on_event)(Event::Found(nic.capacity));
         self.unheard_until = None;
         (self.on_event)(Event::ReportsLost);
-        Ok(Link { nic, counters })
+        Ok(Link { nic, counters, ports, ports_read: Instant::now() })
     }
 
     fn tend(&mut self, link: &mut Link, questions: &[Question]) -> Result<Duration, Error> {
         // Before any port's number is given to another.
         let reports = link.nic.reports()?;
         let pause = if reports.len() < BUSY_REPORTS { POLL } else { Duration::ZERO };
-        reports.into_iter().for_each(&mut self.on_event);
+        if !reports.is_empty() {
+            // The number of a port that has left the card may already be another interface's.
+            let on_card = self.shared.lock().backlog.port_ids();
+            for (key, port) in reports.into_iter().filter(|(_, port)| on_card.contains(port)) {
+                (self.on_event)(Event::Seen { key, port });
+            }
+        }
 
         let mut state = self.shared.lock();
         let (revision, work) = (state.backlog.revision(), state.backlog.take(link.nic.capacity));
@@ -163,6 +183,7 @@ impl Worker {
             link.nic.serve()?;
         }
         self.count(link, loading)?;
+        self.count_ports(link)?;
 
         if let Err(refusal) = work {
             self.publish(Err(&refusal));
@@ -189,6 +210,18 @@ impl Worker {
         if after.reports_lost > before.reports_lost || (loaded && after.bypassed > before.bypassed)
         {
             (self.on_event)(Event::ReportsLost);
+        }
+        Ok(())
+    }
+
+    fn count_ports(&self, link: &mut Link) -> Result<(), Error> {
+        if link.nic.capacity.is_switch && link.ports_read.elapsed() >= PORT_COUNTS {
+            let before = mem::replace(&mut link.ports, link.nic.port_counters()?);
+            link.ports_read = Instant::now();
+            let readings = before.into_iter().zip(&link.ports);
+            for (total, (before, &after)) in self.shared.lock().ports.iter_mut().zip(readings) {
+                total.advance(before, after);
+            }
         }
         Ok(())
     }

@@ -10,12 +10,11 @@ use std::{
 
 use tempfile::NamedTempFile;
 use xorfib_layout::{Code, Geometry, Key, PortId};
-use xorfib_nic::{Error, Mirror, PortState};
+use xorfib_nic::{CardPort, Error, Mirror, PortState};
 
 /// Where the registers lie in the file: past a page, and not at the start of one.
 const BASE: u64 = 0x1100;
 const GEOMETRY: Geometry = Geometry { seed: 0x1122_3344_5566_7788, segment: 100, bits: 16 };
-const PORT: PortState = PortState { learning: true, isolated: false, pvid: None, vlans: [0; 64] };
 
 // Written out again from docs/fpga.md, so that the driver's own map is under test.
 const IDENTITY: u64 = 0x00;
@@ -63,9 +62,13 @@ impl Card {
     }
 
     fn mirror(&self) -> Mirror {
-        let target = format!("{}@{BASE:#x}", self.0.path().display());
+        self.mirror_at(BASE)
+    }
+
+    fn mirror_at(&self, offset: u64) -> Mirror {
+        let target = format!("{}@{offset:#x}", self.0.path().display());
         let mirror = Mirror::start(target.parse().unwrap(), drop).unwrap();
-        mirror.set_port(PortId(3), Some(PORT));
+        mirror.set_port(CardPort(3), Some(PortState::new(PortId(3))));
         mirror.load(GEOMETRY, &vec![0; GEOMETRY.byte_len()]);
         mirror
     }
@@ -104,13 +107,12 @@ fn a_card_that_does_not_fit_is_refused_with_the_numbers() {
         (LAYOUT_VERSION, 7, Error::Version { what: "layout", nic: 7, agent: 1 }),
         (DEPTH, 99, Error::TooLarge { table: 100, nic: 99 }),
         (CELL_BITS, 8, Error::TooWide { table: 16, nic: 8 }),
-        (PORTS, 3, Error::TooManyPorts { port: 3, nic: 3 }),
     ] {
         let card = Card::new();
         card.set(register, value);
         let mirror = card.mirror();
         assert_eq!(refusal(&mirror), error);
-        assert_eq!(mirror.status().problem, Some(error.to_string()));
+        assert_eq!(mirror.status().problem, Some(error.clone()));
         // A new session puts the RTL into bypass.
         assert!(card.get(SESSION) != 0 && card.get(SERVE) == 0, "{error}");
     }
@@ -119,10 +121,22 @@ fn a_card_that_does_not_fit_is_refused_with_the_numbers() {
 #[test]
 fn nothing_is_written_to_another_device() {
     let card = Card::new();
-    card.set(IDENTITY, u32::MAX);
-    let before = fs::read(card.0.path()).unwrap();
-    assert_eq!(refusal(&card.mirror()), Error::NotOurs(u32::MAX));
-    assert_eq!(fs::read(card.0.path()).unwrap(), before);
+    for (identity, error) in [(7, Error::NotOurs(7)), (u32::MAX, Error::Disabled)] {
+        card.set(IDENTITY, identity);
+        let before = fs::read(card.0.path()).unwrap();
+        assert_eq!(refusal(&card.mirror()), error);
+        assert_eq!(fs::read(card.0.path()).unwrap(), before);
+    }
+}
+
+/// As on Corundum's device, whose application region starts at 2^40. The file is sparse.
+#[test]
+fn registers_are_found_in_a_far_region() {
+    let (card, far) = (Card::new(), 1 << 40);
+    card.set(KEY_CODE, 0xbeef);
+    card.0.as_file().write_all_at(&fs::read(card.0.path()).unwrap(), far).unwrap();
+    card.set(IDENTITY, 0);
+    assert_eq!(card.mirror_at(far + BASE).lookup(&[Key(1)]), Ok(vec![Code(0xbeef)]));
 }
 
 #[test]

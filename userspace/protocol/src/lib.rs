@@ -14,8 +14,8 @@ pub use client::Client;
 pub use frame::{Error, HEADER_BYTES, body_len, decode, encode};
 pub use places::{DEFAULT_NAME, check_name, default_socket};
 pub use report::{
-    Answer, BridgeStatus, Description, Drops, Event, FpgaStatus, Latency, Mismatch, PortCounters,
-    PortReport, PortState, Reply, Status, TreeStatus, Verdict, VlanReport,
+    Answer, BridgeStatus, Description, Drops, Event, FpgaPort, FpgaStatus, Latency, Mismatch,
+    PortCounters, PortReport, PortState, Reply, Status, TreeStatus, Verdict, VlanReport,
 };
 pub use request::{Filter, Hook, NewPort, PortChange, Request, Row, State, Target, VlanSpan};
 

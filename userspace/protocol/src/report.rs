@@ -60,7 +60,7 @@ pub struct Answer {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PortReport {
     pub ifname: String,
-    /// What the table, the trace and the NIC call it.
+    /// What the table and the trace call it.
     pub number: u16,
     pub ifindex: Option<u32>,
     pub hook: Hook,
@@ -230,6 +230,27 @@ pub struct FpgaStatus {
     pub forwarded: u64,
     pub flooded: u64,
     pub bypassed: u64,
+    #[serde(default)]
+    pub ports: Vec<FpgaPort>,
+}
+
+/// A port that is on the card. Only an `xorfib_switch` counts its frames.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FpgaPort {
+    pub ifname: String,
+    /// The card's number for it.
+    pub number: u16,
+    /// Why the card gives the host all frames from and to it.
+    pub left_to_host: Option<String>,
+    pub received: u64,
+    /// Sent to its wire from another wire.
+    pub forwarded: u64,
+    pub to_host: u64,
+    pub from_host: u64,
+    pub too_big: u64,
+    pub bad: u64,
+    pub wire_full: u64,
+    pub host_full: u64,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,6 +1,7 @@
 //! The simulator, and a switch that drives it.
 
 pub mod rig;
+pub mod taps;
 
 use std::{
     env,
@@ -66,7 +67,13 @@ impl Sim {
     }
 
     pub fn start(&mut self) {
-        self.process = Some(Process::spawn(self.command()).unwrap());
+        self.start_with("");
+    }
+
+    pub fn start_with(&mut self, options: &str) {
+        let mut command = self.command();
+        command.args(options.split_whitespace());
+        self.process = Some(Process::spawn(command).unwrap());
         wait_for("the simulator", || Ok(Client::connect(self.socket()).ok())).unwrap();
     }
 

@@ -3,7 +3,7 @@
 use xorfib::{Config, Table};
 use xorfib_layout::{Code, Key, PortId, Vlan};
 use xorfib_nic::{
-    Mirror, PortState,
+    CardPort, Mirror, PortState,
     sim::{Client, Mark},
 };
 use xorfib_testbed::Frame;
@@ -27,8 +27,9 @@ impl Rig {
     pub fn new(sim: &Sim, config: Config, entries: Vec<(Key, u32)>) -> Self {
         let mirror = Mirror::start(sim.target().parse().unwrap(), drop).unwrap();
         mirror.set_vlan_aware(true);
-        let port = PortState { learning: false, isolated: false, pvid: None, vlans: [!0; 64] };
-        (0..PORTS).for_each(|id| mirror.set_port(PortId(id), Some(port)));
+        let port =
+            |id| PortState { learning: false, vlans: [!0; 64], ..PortState::new(PortId(id)) };
+        (0..PORTS).for_each(|id| mirror.set_port(CardPort(id), Some(port(id))));
         let table = Table::build(config, entries).unwrap();
         let rig = Self { table, mirror, wire: sim.client() };
         rig.load();

@@ -1,5 +1,6 @@
 //! The back ends: the kernel's maps and tables, and the NIC. Nothing here waits.
 
+mod card;
 mod counters;
 mod ports;
 mod tree;
@@ -21,14 +22,15 @@ use xorfib_layout::{Geometry, MAX_PATCH_CELLS, PortId};
 use xorfib_nic::{Mirror, Target};
 use xorfib_switch::{Cells, Generation, Millis, Snapshot};
 
-use crate::{bpdus::BpduSocket, nic::NicReports, process, workers::Events};
+use crate::{bpdus::BpduSocket, nic::NicReports, process, settings::Settings, workers::Events};
+use card::Card;
 pub use counters::Counters;
 use tree::TreeBackend;
 
 pub struct Backends {
     pub maps: Arc<Maps>,
     pub counters: Counters,
-    pub mirror: Option<Arc<Mirror>>,
+    pub card: Option<Card>,
     pub tree: Option<TreeBackend>,
     pub current: Table,
     next: Option<Table>,
@@ -50,7 +52,7 @@ impl Backends {
             current: Table::load(&maps, geometry, cells)?,
             counters: Counters::new(Arc::clone(&maps)),
             maps,
-            mirror: None,
+            card: None,
             next: None,
             built: mpsc::channel(),
             trace: None,
@@ -61,12 +63,10 @@ impl Backends {
         Ok(backends)
     }
 
-    pub fn start_nic(&mut self, target: Target) -> Result<NicReports> {
-        let (mirror, reports) = NicReports::start(target)?;
-        mirror.lease(None);
-        mirror.set_vlan_aware(self.maps.mode().vlan_aware);
-        self.ports.iter().for_each(|(&id, (port, _))| ports::to_nic(&mirror, id, Some(port)));
-        self.mirror = Some(Arc::new(mirror));
+    pub fn start_nic(&mut self, target: Target, settings: &Settings) -> Result<NicReports> {
+        let (mut card, reports) = Card::start(target, settings, self.maps.mode())?;
+        self.ports.iter().for_each(|(&id, (port, _))| card.set_port(id, Some(port)));
+        self.card = Some(card);
         self.load_nic();
         Ok(reports)
     }
@@ -75,7 +75,8 @@ impl Backends {
     pub fn carry_out(&mut self, action: Action) -> Option<Action> {
         match action {
             Action::Patch(updates) => {
-                updates.apply(&mut Mirrored(&mut self.current, self.mirror.as_deref()))
+                let mirror = self.card.as_ref().map(|card| &*card.mirror);
+                updates.apply(&mut Mirrored(&mut self.current, mirror))
             }
             Action::PatchNext(updates) => updates.apply(&mut Mirrored(self.next()?, None)),
             Action::Port(id, port) => self.set_port(id, port),
@@ -96,6 +97,10 @@ impl Backends {
         Ok(self.next().context("no table has been built")?.programs())
     }
 
+    pub fn mirror(&self) -> Option<Arc<Mirror>> {
+        self.card.as_ref().map(|card| Arc::clone(&card.mirror))
+    }
+
     pub fn port_name(&self, id: PortId) -> Option<&String> {
         self.ports.get(&id).map(|(port, _)| &port.name)
     }
@@ -114,7 +119,7 @@ impl Backends {
     /// Ends the lease, and puts the NIC into bypass.
     pub fn stop(&mut self) {
         self.lease(None);
-        self.mirror = None;
+        self.card = None;
     }
 
     fn set_port(&mut self, id: PortId, mut new: Option<Box<PortConfig>>) {
@@ -122,10 +127,8 @@ impl Backends {
         if let Err(error) = ports::to_kernel(&self.maps, id, old.as_deref(), new.as_deref_mut()) {
             self.events.send(Event::BindFailed(id, format!("{error:#}")));
         }
-        if let Some(mirror) =
-            self.mirror.as_deref().filter(|_| ports::differ_for_nic(old.as_deref(), new.as_deref()))
-        {
-            ports::to_nic(mirror, id, new.as_deref());
+        if let Some(card) = &mut self.card {
+            card.set_port(id, new.as_deref());
         }
         self.ports.extend(new.map(|port| (id, (port, lost.unwrap_or(0)))));
     }
@@ -135,7 +138,7 @@ impl Backends {
         if self.tree.is_none() {
             self.maps.lease(until.map_or(0, |until| until * 1_000_000));
         }
-        if let Some(mirror) = &self.mirror {
+        if let Some(Card { mirror, .. }) = &self.card {
             let left = |until: Millis| Duration::from_millis(until.saturating_sub(process::now()));
             mirror.lease(until.map(|until| Instant::now() + left(until)));
         }
@@ -175,7 +178,7 @@ impl Backends {
     }
 
     fn load_nic(&self) {
-        if let Some(mirror) = &self.mirror {
+        if let Some(Card { mirror, .. }) = &self.card {
             mirror.load(self.current.geometry(), &self.current.to_bytes());
         }
     }

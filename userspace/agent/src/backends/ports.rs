@@ -1,4 +1,4 @@
-//! A port, in the forms that the kernel's maps and the NIC take.
+//! A port, in the form that the kernel's maps take.
 
 use anyhow::Result;
 use xorfib_abi::{Membership, Port};
@@ -6,7 +6,6 @@ use xorfib_core::action::PortConfig;
 use xorfib_datapath::Maps;
 use xorfib_host::ONE_BUFFER_MTU;
 use xorfib_layout::{PortId, Vlan};
-use xorfib_nic::{Mirror, PortState};
 
 /// Takes the maps from `old` to `new`. If the interface cannot be bound, `new` loses it.
 pub fn to_kernel(
@@ -44,7 +43,7 @@ pub fn to_kernel(
     outcome
 }
 
-fn word(port: &PortConfig) -> Port {
+pub fn word(port: &PortConfig) -> Port {
     let (settings, interface) = (&port.settings, port.interface.as_ref());
     let mtu = interface.map_or(0, |it| it.link.mtu);
     let dormant = interface.is_some_and(|it| it.link.dormant);
@@ -65,22 +64,4 @@ fn word(port: &PortConfig) -> Port {
     ];
     let flags = flags.into_iter().filter_map(|(flag, on)| on.then_some(flag)).sum();
     Port::new(flags, settings.vlans.pvid().map_or(0, Vlan::id), mtu)
-}
-
-pub fn differ_for_nic(old: Option<&PortConfig>, new: Option<&PortConfig>) -> bool {
-    old.and_then(nic_state) != new.and_then(nic_state)
-}
-
-pub fn to_nic(mirror: &Mirror, id: PortId, port: Option<&PortConfig>) {
-    mirror.set_port(id, port.and_then(nic_state));
-}
-
-fn nic_state(port: &PortConfig) -> Option<PortState> {
-    // The NIC leaves all frames from and to a port that it does not know to the programs.
-    (port.live && !port.blocked).then(|| PortState {
-        learning: port.settings.learning,
-        isolated: port.settings.isolated,
-        pvid: port.settings.vlans.pvid(),
-        vlans: port.settings.vlans.members().words(),
-    })
 }

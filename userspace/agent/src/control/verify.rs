@@ -67,7 +67,7 @@ pub async fn get(agent: &Agent, target: Target) -> Result<Answer> {
         datapath: name(datapath),
         fpga: None,
     };
-    let mirror = agent.backends.borrow().mirror.clone();
+    let mirror = agent.backends.borrow().mirror();
     if let Some(mirror) = mirror {
         let port = ask_nic(agent, &mirror, &[Key(row.key)]).await;
         answer.fpga = Some(
@@ -79,7 +79,7 @@ pub async fn get(agent: &Agent, target: Target) -> Result<Answer> {
 
 pub async fn all(agent: &Agent) -> Result<Verdict> {
     let mut verdict = Verdict::default();
-    let mut mirror = agent.backends.borrow().mirror.clone();
+    let mut mirror = agent.backends.borrow().mirror();
     let (mut selection, mut more) = (Selection::default(), true);
     while more {
         agent.settle().await?;
