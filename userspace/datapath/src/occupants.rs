@@ -41,7 +41,7 @@ impl Occupants {
         let ingress = netlink.ingress_filters(link.index)?;
         let has_egress_filters =
             !netlink.egress_filters(link.index)?.is_empty() && netlink.has_clsact(link.index)?;
-        let on_shim = shim::is_behind(link) && shim::is_taken(netlink, link.index)?;
+        let on_shim = shim::is_behind(link) && Self::shim_is_taken(netlink, link.index)?;
         Ok(Self {
             switches: ours
                 + usize::from(ingress.contains(&clsact::PRIORITY))
@@ -50,6 +50,13 @@ impl Occupants {
             ingress_programs: ours < links.len(),
             egress: has_egress_filters || !tcx_links(link.index, TcAttachType::Egress)?.is_empty(),
         })
+    }
+
+    /// Whether a program runs on the port's shim. One without was left behind, and is anybody's.
+    pub fn shim_is_taken(netlink: &mut Netlink, port: u32) -> io::Result<bool> {
+        let shim = shim::index(port);
+        Ok(!tcx_links(shim, TcAttachType::Ingress)?.is_empty()
+            || netlink.ingress_filters(shim)?.contains(&clsact::PRIORITY))
     }
 
     /// The tcx links on the ingress and on the egress. No event tells when they change.

@@ -9,13 +9,8 @@
 //!
 //! A shim's index is its port's with one more bit, so either follows from the other.
 
-use std::io;
-
-use aya::programs::TcAttachType;
 use xorfib_abi::SHIM_BIT;
-use xorfib_net::{Link, Netlink};
-
-use crate::{clsact, link::tcx_links};
+use xorfib_net::Link;
 
 /// How the name of every shim begins.
 pub const PREFIX: &str = "xfshim";
@@ -41,10 +36,4 @@ pub fn is_shim(link: &Link) -> bool {
 
 pub fn is_behind(link: &Link) -> bool {
     link.master == Some(index(link.index))
-}
-
-/// Whether a program runs on the port's shim. One without was left behind, and is anybody's.
-pub fn is_taken(netlink: &mut Netlink, port: u32) -> io::Result<bool> {
-    Ok(!tcx_links(index(port), TcAttachType::Ingress)?.is_empty()
-        || netlink.ingress_filters(index(port))?.contains(&clsact::PRIORITY))
 }

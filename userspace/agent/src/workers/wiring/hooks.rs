@@ -1,7 +1,7 @@
 //! The three places where a port's programs can run. Each change can be repeated.
 
 use anyhow::{Context, Result};
-use xorfib_datapath::{Attachments, Pins, Programs, shim};
+use xorfib_datapath::{Attachments, Occupants, Pins, Programs, shim};
 use xorfib_host::Plan;
 use xorfib_net::{Link, Netlink, set_notrack};
 
@@ -118,7 +118,7 @@ impl Hooks {
         let index = shim::index(ifindex);
         self.attachments.detach_tc(index)?;
         if self.netlink.link(index)?.is_some_and(|link| shim::is_shim(&link))
-            && !shim::is_taken(&mut self.netlink, ifindex)?
+            && !Occupants::shim_is_taken(&mut self.netlink, ifindex)?
         {
             self.netlink.delete_link(index).context("cannot delete its shim")?;
         }
