@@ -48,7 +48,7 @@ pub enum Action {
 }
 
 pub enum TreeAction {
-    /// Leave these bytes for the next agent's [`crate::State::start_tree`].
+    /// Leave these bytes for the next agent to start its tree from.
     Save(Vec<u8>),
     /// The programs pass BPDUs to the agent until this time, and from then on relay them.
     Lease(Millis),

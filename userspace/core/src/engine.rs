@@ -81,7 +81,7 @@ impl Core {
     }
 
     fn apply(&mut self, event: Event, now: Millis) {
-        let State { switch, ports, table, actions, .. } = &mut self.state;
+        let State { switch, ports, table, tree, actions, .. } = &mut self.state;
         match event {
             Event::Heard { until, lost } => {
                 lost.into_iter().for_each(|id| switch.postpone(id, now));
@@ -103,12 +103,16 @@ impl Core {
                 }
             }
             Event::Bpdus(frames) => {
-                frames.iter().for_each(|(id, frame)| self.state.receive_bpdu(*id, frame, now));
+                let receive =
+                    |(id, frame): &(_, Vec<_>)| tree.as_mut()?.receive(*id, frame, ports, now);
+                actions.extend(frames.iter().filter_map(receive));
             }
-            Event::GuardTripped(id) => self.state.guard_tripped(id),
+            Event::GuardTripped(id) => {
+                tree.iter_mut().for_each(|tree| tree.guard_tripped(id, ports))
+            }
             Event::Stop => {
                 self.commands.stop();
-                self.state.tree.iter_mut().for_each(Tree::prepare_to_stop);
+                tree.iter_mut().for_each(Tree::prepare_to_stop);
             }
             Event::Authority(event) => self.authority.handle(&mut self.state, event, now),
         }

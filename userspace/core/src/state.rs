@@ -12,7 +12,7 @@ use crate::{
     rebuild::{self, Rebuilder},
     record::PortRecord,
     sizing::Sizing,
-    tree::Tree,
+    tree::{Output, Tree},
 };
 
 pub struct State {
@@ -49,6 +49,17 @@ impl State {
         Ok((state, geometry, cells))
     }
 
+    /// Runs a spanning tree. The next events must bring every port's interface, all at once.
+    pub fn start_tree(&mut self, tree: Tree) {
+        self.ports.changed.extend(tree.members());
+        self.tree = Some(tree);
+    }
+
+    /// What spanning tree lets the port do. Without one, everything.
+    pub(crate) fn tree_state(&self, id: PortId) -> TreeState {
+        self.tree.as_ref().map_or(TreeState::Forwarding, |tree| tree.state(id))
+    }
+
     /// See [`Rebuilder::is_settled`].
     pub fn is_settled(&self) -> Result<bool> {
         self.table.is_settled(&self.switch.fdb)
@@ -83,10 +94,18 @@ impl State {
         // Ports go first: one must be live before a code names it, and dead before its codes go.
         self.ports.changed.extend(self.switch.take_changed_ports());
         for id in std::mem::take(&mut self.ports.changed) {
-            self.update_member(id, now);
+            if let Some(tree) = &mut self.tree {
+                tree.update(id, self.switch.port(id).map(|port| &port.settings), &self.ports, now);
+            }
             self.publish_port(id);
         }
-        self.poll_tree(now);
+        for output in self.tree.as_mut().map_or(Vec::new(), |tree| tree.poll(&self.ports, now)) {
+            match output {
+                Output::Changed(id) => self.publish_port(id),
+                Output::Flush(id) => self.switch.flush(id),
+                Output::Act(action) => self.actions.push(Action::Tree(action)),
+            }
+        }
         rebuild::patch(&mut self.switch.fdb, &mut self.actions);
         let changes = self.switch.take_changes();
         if !changes.is_empty() {
@@ -95,7 +114,7 @@ impl State {
         changes
     }
 
-    pub(crate) fn publish_port(&mut self, id: PortId) {
+    fn publish_port(&mut self, id: PortId) {
         self.actions.push(Action::Port(id, self.port_config(id).map(Box::new)));
     }
 

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use xorfib_abi::Port;
-use xorfib_core::{Event, State, journal::SwitchRecord, own::StartingPort};
+use xorfib_core::{Event, State, journal::SwitchRecord, own::StartingPort, tree::Tree};
 use xorfib_datapath::Predecessor;
 use xorfib_layout::Mac;
 use xorfib_stp::BridgeId;
@@ -26,10 +26,10 @@ pub fn start(
     ports: &[StartingPort],
 ) -> Vec<Event> {
     let Some(last) = Predecessor::open(wiring.pins()) else {
-        state.start_tree(id, &[], 0, now());
+        state.start_tree(Tree::new(id, &[], 0, now()));
         return Vec::new();
     };
-    state.start_tree(id, &last.memo(), last.lease() / 1_000_000, now());
+    state.start_tree(Tree::new(id, &last.memo(), last.lease() / 1_000_000, now()));
     let has_tripped = |port: &&StartingPort| {
         port.stored_as
             .is_some_and(|id| last.port(id).is(Port::UP | Port::BPDU_GUARD | Port::BLOCKED))

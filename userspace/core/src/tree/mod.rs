@@ -9,12 +9,12 @@ use std::{collections::BTreeMap, mem};
 
 use tracing::{info, warn};
 use xorfib_layout::PortId;
-use xorfib_stp::{Action as Order, Bpdu, Bridge, BridgeId, State as PortState};
-use xorfib_switch::Millis;
+use xorfib_stp::{Action as Order, Bpdu, Bridge, BridgeId, State};
+use xorfib_switch::{Millis, PortSettings};
 
 use crate::{
     action::{Action, Job, OwnJob, TreeAction},
-    state::State,
+    ports::Ports,
 };
 use member::Member;
 use memo::Memo;
@@ -37,136 +37,151 @@ pub struct Tree {
     pub bad_bpdus: u64,
 }
 
-impl State {
-    /// Runs a spanning tree. `memo` is the last agent's latest [`TreeAction::Save`], or empty, and
-    /// `lease` its latest [`TreeAction::Lease`]. The next event must bring every port's interface.
-    pub fn start_tree(&mut self, id: BridgeId, memo: &[u8], lease: Millis, now: Millis) {
+/// What [`Tree::poll`] asks for, to be done in order.
+pub(crate) enum Output {
+    /// The port's [`Tree::state`] has changed.
+    Changed(PortId),
+    Flush(PortId),
+    Act(TreeAction),
+}
+
+impl Tree {
+    /// `memo` is the last agent's latest [`TreeAction::Save`], or empty, and `lease` its latest
+    /// [`TreeAction::Lease`].
+    pub fn new(id: BridgeId, memo: &[u8], lease: Millis, now: Millis) -> Self {
         let (bridge, members) = match Memo::decode(memo) {
             Some(memo) => (Bridge::restore(id, &memo.snapshot, lease, now), memo.members()),
             None => (Bridge::new(id, now), BTreeMap::new()),
         };
-        self.ports.changed.extend(members.keys());
         let (memo, root) = (Memo::default(), bridge.root());
-        self.tree = Some(Tree { bridge, members, memo, root, poll_at: 0, bad_bpdus: 0 });
+        Self { bridge, members, memo, root, poll_at: 0, bad_bpdus: 0 }
     }
 
-    /// What spanning tree lets the port do. Without one, everything.
-    pub(crate) fn tree_state(&self, id: PortId) -> PortState {
-        self.tree.as_ref().map_or(PortState::Forwarding, |tree| {
-            tree.members.get(&id).map_or(PortState::Discarding, |member| member.state)
-        })
+    pub(crate) fn members(&self) -> impl Iterator<Item = PortId> {
+        self.members.keys().copied()
     }
 
-    /// Tells the tree what has become of a port.
-    pub(crate) fn update_member(&mut self, id: PortId, now: Millis) {
-        let Some(Tree { bridge, members, poll_at, .. }) = &mut self.tree else { return };
-        let interface = self.ports.get(id).and_then(|port| port.interface.as_ref());
+    /// What the port may do.
+    pub(crate) fn state(&self, id: PortId) -> State {
+        self.members.get(&id).map_or(State::Discarding, |member| member.state)
+    }
+
+    /// Takes in what has become of a port.
+    pub(crate) fn update(
+        &mut self,
+        id: PortId,
+        settings: Option<&PortSettings>,
+        ports: &Ports,
+        now: Millis,
+    ) {
+        let interface = ports.get(id).and_then(|port| port.interface.as_ref());
         let ifindex = interface.map(|it| it.link.index);
-        if members.get(&id).is_some_and(|member| Some(member.ifindex) != ifindex) {
-            members.remove(&id);
-            bridge.remove_port(id);
-            *poll_at = 0;
+        if self.members.get(&id).is_some_and(|member| Some(member.ifindex) != ifindex) {
+            self.members.remove(&id);
+            self.bridge.remove_port(id);
+            self.poll_at = 0;
         }
-        let Some((interface, port)) = interface.zip(self.switch.port(id)) else { return };
-        let member = members.entry(id).or_default();
-        let Some(config) = member.update(interface, &port.settings, &self.ports) else { return };
-        bridge.set_port(id, config);
-        *poll_at = 0;
+        let Some((interface, settings)) = interface.zip(settings) else { return };
+        let member = self.members.entry(id).or_default();
+        let Some(config) = member.update(interface, settings, ports) else { return };
+        self.bridge.set_port(id, config);
+        self.poll_at = 0;
         let early = member.early.take_if(|(_, at)| config.enabled && now < *at + CARRIER_DELAY);
         if let Some((bpdu, _)) = early {
-            self.hear(id, bpdu, now);
+            self.hear(id, &bpdu, ports, now);
         }
     }
 
-    /// A frame to the spanning tree's address came in on the port.
-    pub(crate) fn receive_bpdu(&mut self, id: PortId, frame: &[u8], now: Millis) {
-        let Some(tree) = &mut self.tree else { return };
-        let Some(member) = tree.members.get_mut(&id) else { return };
+    /// A frame to the spanning tree's address came in on the port. If that seems to be down, this
+    /// gives the job of looking it up.
+    pub(crate) fn receive(
+        &mut self,
+        id: PortId,
+        frame: &[u8],
+        ports: &Ports,
+        now: Millis,
+    ) -> Option<Action> {
+        let member = self.members.get_mut(&id)?;
         match Bpdu::parse(frame) {
-            Ok(bpdu) => self.hear(id, bpdu, now),
+            Ok(bpdu) if member.config?.enabled => self.hear(id, &bpdu, ports, now),
+            Ok(bpdu) => {
+                let last = member.early.replace((bpdu, now));
+                let is_first = last.is_none_or(|(_, at)| now >= at + CARRIER_DELAY);
+                return is_first.then_some(Action::Job(Job::Own(OwnJob::Recheck(id))));
+            }
             Err(fault) => {
                 if member.bad_bpdus == 0 {
-                    warn!(port = self.ports.name(id), "dropping a malformed BPDU: {fault}");
+                    warn!(port = ports.name(id), "dropping a malformed BPDU: {fault}");
                 }
                 member.bad_bpdus += 1;
-                tree.bad_bpdus += 1;
+                self.bad_bpdus += 1;
             }
         }
-    }
-
-    fn hear(&mut self, id: PortId, bpdu: Bpdu, now: Millis) {
-        let Some(tree) = &mut self.tree else { return };
-        let Some(member) = tree.members.get_mut(&id) else { return };
-        let config = member.config.unwrap_or_default();
-        if !config.enabled {
-            if member.early.replace((bpdu, now)).is_none_or(|(_, at)| now >= at + CARRIER_DELAY) {
-                self.actions.push(Action::Job(Job::Own(OwnJob::Recheck(id))));
-            }
-        } else if config.bpdu_guard {
-            tree.shut(id, self.ports.name(id));
-        } else {
-            member.leads_to_bridge = true;
-            tree.bridge.receive(id, &bpdu, now);
-            tree.poll_at = 0;
-        }
+        None
     }
 
     /// The programs have blocked a guarded port, if it was not the tree that did.
-    pub(crate) fn guard_tripped(&mut self, id: PortId) {
-        if self.tree_state(id) == PortState::Forwarding {
-            self.tree.iter_mut().for_each(|tree| tree.shut(id, self.ports.name(id)));
+    pub(crate) fn guard_tripped(&mut self, id: PortId, ports: &Ports) {
+        if self.state(id) == State::Forwarding {
+            self.shut(id, ports);
         }
     }
 
-    /// Runs the protocol if it is due, and passes its orders on in their order.
-    pub(crate) fn poll_tree(&mut self, now: Millis) {
-        let Some(tree) = self.tree.as_mut().filter(|tree| now >= tree.poll_at) else { return };
-        tree.poll_at = now + TICK;
-        let orders = tree.bridge.poll(now);
-        let memo = Memo::new(tree.bridge.snapshot(), &tree.members);
-        if memo != tree.memo {
-            self.actions.push(Action::Tree(TreeAction::Save(memo.encode())));
-            tree.memo = memo;
-        }
-        let (id, root) = (tree.bridge.id(), tree.bridge.root());
-        if mem::replace(&mut tree.root, root) != root {
-            let port = tree.bridge.root_port().map(|port| self.ports.name(port));
-            info!(%root, port, "the spanning tree has a new root");
-        }
-        for order in orders {
-            match order {
-                Order::SetState(port, state) => self.set_tree_state(port, state),
-                Order::Flush(port) => self.switch.flush(port),
-                Order::RenewLease { until } => {
-                    self.actions.push(Action::Tree(TreeAction::Lease(until)))
-                }
-                Order::Send(port, bpdu) => {
-                    let source = self.ports.get(port).and_then(|port| port.link()?.mac);
-                    let frame = bpdu.to_frame(source.unwrap_or(id.address()));
-                    self.actions.push(Action::Tree(TreeAction::Send(port, frame)));
-                }
-            }
-        }
-    }
-
-    fn set_tree_state(&mut self, id: PortId, state: PortState) {
-        let member = self.tree.as_mut().and_then(|tree| tree.members.get_mut(&id));
-        if member.is_some_and(|member| mem::replace(&mut member.state, state) != state) {
-            self.publish_port(id);
-        }
-    }
-}
-
-impl Tree {
     /// See [`Bridge::prepare_to_stop`].
     pub(crate) fn prepare_to_stop(&mut self) {
         self.bridge.prepare_to_stop();
         self.poll_at = 0;
     }
 
-    fn shut(&mut self, id: PortId, port: &str) {
+    /// Runs the protocol, if it is due.
+    pub(crate) fn poll(&mut self, ports: &Ports, now: Millis) -> Vec<Output> {
+        if now < self.poll_at {
+            return Vec::new();
+        }
+        self.poll_at = now + TICK;
+        let (orders, mut outputs) = (self.bridge.poll(now), Vec::new());
+        let memo = Memo::new(self.bridge.snapshot(), &self.members);
+        if memo != self.memo {
+            outputs.push(Output::Act(TreeAction::Save(memo.encode())));
+            self.memo = memo;
+        }
+        let root = self.bridge.root();
+        if mem::replace(&mut self.root, root) != root {
+            let port = self.bridge.root_port().map(|port| ports.name(port));
+            info!(%root, port, "the spanning tree has a new root");
+        }
+        outputs.extend(orders.into_iter().filter_map(|order| self.output(order, ports)));
+        outputs
+    }
+
+    fn output(&mut self, order: Order, ports: &Ports) -> Option<Output> {
+        match order {
+            Order::SetState(id, state) => {
+                let old = mem::replace(&mut self.members.get_mut(&id)?.state, state);
+                (old != state).then_some(Output::Changed(id))
+            }
+            Order::Flush(id) => Some(Output::Flush(id)),
+            Order::RenewLease { until } => Some(Output::Act(TreeAction::Lease(until))),
+            Order::Send(id, bpdu) => {
+                let source = ports.get(id)?.link()?.mac.unwrap_or(self.bridge.id().address());
+                Some(Output::Act(TreeAction::Send(id, bpdu.to_frame(source))))
+            }
+        }
+    }
+
+    fn hear(&mut self, id: PortId, bpdu: &Bpdu, ports: &Ports, now: Millis) {
+        let Some(member) = self.members.get_mut(&id) else { return };
+        if member.config.is_some_and(|config| config.bpdu_guard) {
+            return self.shut(id, ports);
+        }
+        member.leads_to_bridge = true;
+        self.bridge.receive(id, bpdu, now);
+        self.poll_at = 0;
+    }
+
+    fn shut(&mut self, id: PortId, ports: &Ports) {
         if self.bridge.trip_guard(id) {
-            warn!(port, "{}", status::SHUT);
+            warn!(port = ports.name(id), "{}", status::SHUT);
             self.poll_at = 0;
         }
     }
