@@ -81,6 +81,17 @@ fn loop_fails_if_one_entry_leads_to_the_wrong_port() {
 }
 
 #[test]
+fn failover_times_every_ring() {
+    if !can_run() {
+        return;
+    }
+    let rows = rows("-j failover --rounds 1");
+    let timed = rows.iter().filter(|row| row["median_ms"].as_f64().unwrap() > 0.0);
+    let rings: Vec<_> = timed.map(|row| row["ring"].as_str().unwrap()).collect();
+    assert_eq!(rings, ["Open vSwitch", "xorfib", "both, in turn"]);
+}
+
+#[test]
 fn switch_takes_every_measure_in_every_mode() {
     if !can_run() {
         return;

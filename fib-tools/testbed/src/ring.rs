@@ -155,23 +155,28 @@ impl Ring {
         Ok(())
     }
 
-    /// Pulls out a cable between the hosts `from` and `to`, and gives the time from then until a
-    /// frame that was sent afterwards arrives. Only `from` sends, so flushes must clear the way.
-    pub fn fail_over(&mut self, cable: usize, from: usize, to: usize) -> Result<Duration> {
+    /// Pulls out a cable, and gives the time from then until a frame of each flow has arrived. A
+    /// flow is a sending and a receiving host. With no flow back, only flushes can clear its way.
+    pub fn fail_over(&mut self, cable: usize, flows: &[(usize, usize)]) -> Result<Duration> {
         let switch = self.nodes[cable].bed.switch();
         let (mut netlink, index) = (switch.netlink()?, switch.link("right")?.index);
-        drain(&self.nodes[to].station)?;
-        let start = Instant::now();
+        self.nodes.iter().try_for_each(|node| drain(&node.station).map(drop))?;
+        let (start, mut broken) = (Instant::now(), flows.to_vec());
         netlink.set_up(index, false)?;
-        loop {
-            self.nodes[from].station.send(&Frame::new(address(to), address(from)).build())?;
-            thread::sleep(PROBE_INTERVAL);
-            let arrivals = drain(&self.nodes[to].station)?;
-            if arrivals.iter().any(|frame| frame.starts_with(&address(to).octets())) {
-                return Ok(start.elapsed());
+        while !broken.is_empty() {
+            ensure!(start.elapsed() < patience(), "the ring did not heal for the flows {broken:?}");
+            for &(from, to) in flows {
+                self.nodes[from].station.send(&Frame::new(address(to), address(from)).build())?;
             }
-            ensure!(start.elapsed() < patience(), "the ring did not heal");
+            thread::sleep(PROBE_INTERVAL);
+            for &(_, to) in flows {
+                let arrivals = drain(&self.nodes[to].station)?;
+                if arrivals.iter().any(|frame| frame.starts_with(&address(to).octets())) {
+                    broken.retain(|flow| flow.1 != to);
+                }
+            }
         }
+        Ok(start.elapsed())
     }
 
     /// Sends a frame every millisecond while `work` runs, and gives how many were sent and how

@@ -9,3 +9,4 @@ mod reports;
 mod simulator;
 mod support;
 mod switching;
+mod tree;

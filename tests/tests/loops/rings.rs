@@ -39,7 +39,8 @@ fn stop(node: &mut Node, signal: Signal) {
 fn survives_cuts(ring: &mut Ring, cables: &[usize]) {
     for &cable in cables {
         ring.await_tree().unwrap();
-        ring.fail_over(cable, cable, (cable + 1) % ring.nodes.len()).unwrap();
+        let next = (cable + 1) % ring.nodes.len();
+        ring.fail_over(cable, &[(cable, next), (next, cable)]).unwrap();
         ring.await_tree().unwrap();
         ring.set_cable(cable, true).unwrap();
     }
@@ -59,6 +60,18 @@ const HELLO: Duration = Duration::from_secs(2);
 const ROOT: &str = "root forwarding";
 const DESIGNATED: &str = "designated forwarding";
 const ALTERNATE: &str = "alternate discarding";
+
+#[test]
+fn after_a_cut_flushes_clear_the_way_to_a_silent_host() {
+    let Some(mut ring) = ring(&[Xorfib; 4]) else { return };
+    eventually([ROOT, ALTERNATE], || trunks(&ring.nodes[2]));
+    ring.await_tree().unwrap();
+    // Once the first changes have ended, every switch learns every host for good.
+    never_loops(&mut ring, Duration::from_secs(4));
+    ring.await_tree().unwrap();
+    ring.fail_over(0, &[(0, 1)]).unwrap();
+    assert_eq!(trunks(&ring.nodes[2]), [DESIGNATED, ROOT]);
+}
 
 #[test]
 fn with_open_vswitch_as_the_root() {

@@ -37,6 +37,8 @@ struct Row {
 
 /// The cut is between the root and its neighbour, which has no other way to the root ready. So a
 /// blocked port two hops away must open by a handshake, and a third switch must flush.
+///
+/// Both hosts send, as a ring of Open vSwitch 3.1 can keep a stale entry for one that is silent.
 pub fn run(options: &Options, json: bool) -> Result<()> {
     let mut rings = RINGS.iter().map(|(_, makes)| Ring::new(makes)).collect::<Result<Vec<_>>>()?;
     let (progress, mut cuts) = (output::progress((options.rounds as u64 + 1) * 3), 0);
@@ -49,7 +51,7 @@ pub fn run(options: &Options, json: bool) -> Result<()> {
         progress.inc(1);
         // This also has every switch learn every host.
         rings[subject].await_tree()?;
-        Ok(rings[subject].fail_over(0, 0, 1)?.as_secs_f64() * 1e3)
+        Ok(rings[subject].fail_over(0, &[(0, 1), (1, 0)])?.as_secs_f64() * 1e3)
     })?;
     drop(progress);
     let rows = RINGS.iter().zip(&times).map(|((ring, _), own)| Row {

@@ -41,3 +41,31 @@ impl Memo {
         members.map(member).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use xorfib_stp::{Bridge, BridgeId, Role, State};
+
+    use super::*;
+
+    /// Port 3, on interface 7, is the forwarding root port towards bridge 1.
+    const VERSION_1: [u8; 34] = [
+        1, 1, 3, 1, 100, 0, 0, 0, 1, 2, 2, 1, 0, 1, 1, 0, 20, 2, 15, 0, 1, 0, 0, 1, 0, 1, 1, 1, 0,
+        0, 1, 3, 7, 1,
+    ];
+
+    #[test]
+    fn version_1_is_read_whole_or_not_at_all() {
+        let memo = Memo::decode(&VERSION_1).unwrap();
+        assert_eq!(memo.encode(), VERSION_1);
+        let member = &memo.members()[&PortId(3)];
+        assert_eq!((member.ifindex, member.leads_to_bridge), (7, true));
+        let bridge = Bridge::restore(BridgeId(9), &memo.snapshot, 1, 0);
+        let port = bridge.port(PortId(3)).unwrap();
+        assert_eq!((bridge.root(), bridge.root_cost()), (BridgeId(1), 100));
+        assert_eq!((port.role, port.state), (Role::Root, State::Forwarding));
+
+        assert!((0..VERSION_1.len()).all(|length| Memo::decode(&VERSION_1[..length]).is_none()));
+        assert!(Memo::decode(&[&[2], &VERSION_1[1..]].concat()).is_none());
+    }
+}

@@ -81,6 +81,15 @@ fn an_edge_forwards_at_once_and_a_silent_port_becomes_one() {
 }
 
 #[test]
+fn only_an_edge_is_left_open_while_its_link_is_down() {
+    let mut rig = Rig::new(&[EDGE, TRUNK].map(|port| PortConfig { enabled: false, ..port }));
+    let actions = rig.wait(0);
+    let states = [Action::SetState(B, State::Discarding), Action::SetState(A, State::Forwarding)];
+    assert_eq!(actions[..2], states);
+    assert_eq!((rig.is(A).0, sent(&actions, A)), (Role::Disabled, vec![]));
+}
+
+#[test]
 fn the_guard_shuts_a_port_until_its_link_or_the_guard_goes() {
     let guarded = PortConfig { bpdu_guard: true, ..EDGE };
     for release in [PortConfig { enabled: false, ..guarded }, EDGE] {
