@@ -142,14 +142,14 @@ impl Ring {
         self.nodes.iter().map(copies).collect()
     }
 
-    /// Waits until every host's broadcast reaches all others. A second copy is an error.
+    /// Waits until every host's broadcast reaches each other host once. One that comes back is an
+    /// error. A second copy is not, as Open vSwitch's cached flows lag behind its port states.
     pub fn await_tree(&mut self) -> Result<()> {
         for from in 0..self.nodes.len() {
             wait_for("a spanning tree", || {
                 let mut copies = self.broadcast(from)?;
-                copies[from] += 1;
-                ensure!(copies.iter().all(|&count| count <= 1), "the ring loops: {copies:?}");
-                Ok((!copies.contains(&0)).then_some(()))
+                ensure!(copies.remove(from) == 0, "the ring loops");
+                Ok(copies.iter().all(|&count| count == 1).then_some(()))
             })?;
         }
         Ok(())

@@ -1,6 +1,6 @@
 //! Storm limits, loops with no spanning tree, and the reserved groups.
 
-use std::{fs, time::Instant};
+use std::time::Instant;
 
 use serde_json::json;
 use xorfib_layout::Mac;
@@ -70,8 +70,8 @@ fn the_group_mask_is_as_a_bridges() {
         for (mask, cause) in [("4", "LACP"), ("0xffff", "LACP"), ("0x10000", "16"), ("", "16")] {
             switch.fibd(&format!("--group-fwd-mask={mask}")).failure(2, &[cause]);
         }
-        let file = switch.bed.path("switch.toml");
-        fs::write(&file, "stp = true\nstp-priority = 0\ngroup-fwd-mask = 0xfff8").unwrap();
+        let text = "stp = true\nstp-priority = 0\ngroup-fwd-mask = 0xfff8";
+        let file = switch.bed.write("switch.toml", text).unwrap();
         switch.start(&format!("{} --config {}", switch.port_options(), file.display()));
         assert_eq!(flooded(), (3..16).collect::<Vec<_>>());
     });
