@@ -30,6 +30,7 @@ mod table;
 mod text;
 mod title;
 mod typos;
+mod verdict;
 mod vlan;
 
 use std::{
