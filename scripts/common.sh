@@ -1,4 +1,5 @@
 # Shared by the scripts, which start in the repository's root.
+# shellcheck shell=bash
 
 as_root() {
     if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
@@ -34,4 +35,5 @@ need_c_compiler() {
     command -v cc >/dev/null || need_packages gcc libc6-dev
 }
 
+# shellcheck disable=SC2034 # The scripts use it.
 target_dir=${CARGO_TARGET_DIR:-$PWD/target}
