@@ -99,7 +99,7 @@ impl Buckets {
         (0..self.count() as u32).flat_map(|bucket| self.entries_of(bucket))
     }
 
-    fn entries_of(&self, bucket: u32) -> impl Iterator<Item = Entry> {
+    pub fn entries_of(&self, bucket: u32) -> impl Iterator<Item = Entry> {
         (0..self.len(bucket) as u32).map(move |slot| self.entry(bucket, slot))
     }
 

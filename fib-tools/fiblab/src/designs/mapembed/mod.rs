@@ -5,6 +5,8 @@
 //! layer of cells. A lookup reads one bucket.
 
 mod buckets;
+#[cfg(test)]
+mod rtl;
 
 use anyhow::{Context, Result};
 
