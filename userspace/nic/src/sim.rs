@@ -1,6 +1,6 @@
 //! The wire side of `xorfib-sim`, for tests. It works beside a [`Mirror`](crate::Mirror).
 
-use std::{fmt::Write, io, path::Path};
+use std::{fmt::Write, io, path::Path, time::Duration};
 
 use xorfib_layout::{PortId, Vlan};
 
@@ -41,7 +41,8 @@ pub struct Client(Socket);
 impl Client {
     /// Connects to the simulator that listens at `path`.
     pub fn connect(path: impl AsRef<Path>) -> io::Result<Self> {
-        Socket::connect(path.as_ref()).map(Self)
+        // Unlike a driver, a test has nothing better to do than wait for a busy simulator.
+        Socket::connect(path.as_ref())?.wait_up_to(Duration::from_secs(60)).map(Self)
     }
 
     /// Passes `frame` through the NIC as if it had come in by `port`.

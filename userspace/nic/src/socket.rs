@@ -41,6 +41,11 @@ impl Socket {
         }
     }
 
+    /// Waits this long for each answer from now on.
+    pub fn wait_up_to(self, time: Duration) -> io::Result<Self> {
+        self.0.get_ref().set_read_timeout(Some(time)).map(|()| self)
+    }
+
     /// Becomes the simulator's one driver.
     pub fn claim(mut self) -> io::Result<Self> {
         match self.ask("claim")?.as_str() {
