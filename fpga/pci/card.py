@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Runs QEMU with the simulated NIC as a PCI device: card.py qemu-system-x86_64 [ARGUMENT]...
+"""Runs QEMU with the simulated NIC as a PCI device: card.py qemu-system-x86_64 -m SIZE [ARGUMENT]...
 
 The guest sees the device 1234:7866. As in a NIC shell, BAR 0 belongs to something else, and the
 registers lie within BAR 2. QEMU's x-pci-proxy-dev sends each access here, in the messages of its
@@ -99,8 +99,11 @@ def connect(simulator: subprocess.Popen[bytes], path: str) -> socket.socket:
 
 
 def main() -> None:
-    if len(sys.argv) < 2:
+    if "-m" not in sys.argv[2:-1]:
         sys.exit(__doc__)
+    # QEMU offers the guest's memory to any such device, so that must have a descriptor.
+    size = sys.argv[sys.argv.index("-m") + 1]
+    memory = ["-object", f"memory-backend-memfd,id=ram,size={size}", "-M", "memory-backend=ram"]
     if not SIMULATOR.exists():
         sys.exit("card.py: there is no simulator; run `make -C fpga sim`")
     with tempfile.TemporaryDirectory() as folder:
@@ -111,7 +114,9 @@ def main() -> None:
             ours, theirs = socket.socketpair()
             with theirs:
                 device = ["-device", f"x-pci-proxy-dev,id=xorfib,fd={theirs.fileno()}"]
-                qemu = subprocess.Popen([*sys.argv[1:], *device], pass_fds=[theirs.fileno()])
+                qemu = subprocess.Popen(
+                    [*sys.argv[1:], *memory, *device], pass_fds=[theirs.fileno()]
+                )
             try:
                 card.serve(ours)
             except BaseException:
