@@ -14,6 +14,7 @@ use crate::{
     generation::{Cursor, Generation},
     record::Record,
     updates::Updates,
+    waiting,
 };
 
 /// Large enough for the allocator to hand each piece back to the kernel once it has been used.
@@ -58,6 +59,8 @@ pub enum Replay {
 }
 
 impl Fdb {
+    pub const GROUPS: usize = waiting::SHARDS;
+
     /// No entries, and no table yet.
     pub(crate) fn new(seed: u64) -> Result<Self, Error> {
         let (current, _) = Generation::build(Config::new(0, 32).seed(seed), 0, [])?;
@@ -99,6 +102,12 @@ impl Fdb {
     /// Prepares for this many deferred additions.
     pub fn expect(&mut self, entries: usize) {
         self.current.waiting.expect(entries);
+    }
+
+    /// One of [`Self::GROUPS`]. Deferred additions are made several times as fast one group after
+    /// another, as a group's memory then stays in the cache.
+    pub fn group(&self, key: Key) -> usize {
+        self.current.waiting.index(key)
     }
 
     /// Visits about `limit` more entries, and says whether any are left.

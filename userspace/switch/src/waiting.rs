@@ -8,7 +8,7 @@ use xorfib_layout::Key;
 use crate::record::Record;
 
 /// Many small maps instead of one, so that growing or listing one never holds up learning.
-const SHARDS: usize = 1024;
+pub(crate) const SHARDS: usize = 1024;
 
 pub(crate) struct Waiting {
     /// Allocated on first use.
@@ -62,7 +62,7 @@ impl Waiting {
         Some(self.shards.get(index)?.iter().map(|(&key, &record)| (key, record)))
     }
 
-    fn index(&self, key: Key) -> usize {
+    pub fn index(&self, key: Key) -> usize {
         self.spread.hash_one(key) as usize % SHARDS
     }
 }

@@ -9,6 +9,7 @@ use xorfib_protocol::Request;
 use xorfib_switch::Millis;
 
 use super::{
+    applier::Applier,
     chores::Chore,
     host::Host,
     interfaces::{Interfaces, ask, wanted},
@@ -23,11 +24,6 @@ use crate::{
     selection::Selection,
     state::State,
 };
-
-/// The edits that one step makes.
-const PIECE: usize = 1024;
-/// How many edits ahead the table's memory is fetched.
-const PREFETCH: usize = 8;
 
 pub struct Command {
     stage: Stage,
@@ -59,10 +55,7 @@ enum Stage {
     Writing {
         is_attaching: bool,
     },
-    Applying {
-        done: usize,
-        defer: Option<bool>,
-    },
+    Applying(Applier),
     /// Until these marks, what the port had learned is still there, and its reports could be taken
     /// for those of the next port with its number.
     Draining {
@@ -187,8 +180,8 @@ impl Command {
                     self.take_effect(state, store, interfaces, now)
                 }
             },
-            Stage::Applying { done, defer } => {
-                done!(apply(state, &self.edits, done, defer, now));
+            Stage::Applying(applier) => {
+                done!(applier.poll(state, &self.edits, now));
                 if self.is_chore {
                     store.note_edits(&self.edits);
                 }
@@ -270,37 +263,10 @@ impl Command {
                 self.synced = interfaces.assign(state, *id, None);
             }
         }
-        Stage::Applying { done: 0, defer: None }
+        Stage::Applying(Applier::default())
     }
 }
 
 fn refusal(reason: &Option<String>) -> Error {
     anyhow!(reason.clone().unwrap_or("the interface has gone".into()))
-}
-
-/// Makes the next few edits.
-fn apply(
-    state: &mut State,
-    edits: &[Edit],
-    done: &mut usize,
-    defer: &mut Option<bool>,
-    now: Millis,
-) -> Progress<()> {
-    *defer = defer.or_else(|| state.table.begin_bulk(&mut state.switch.fdb, edits.len()));
-    let Some(defer) = *defer else { return Progress::Waiting };
-    let piece = &edits[*done..edits.len().min(*done + PIECE)];
-    let switch = &mut state.switch;
-    switch.defer(defer);
-    for (index, &(key, entry)) in piece.iter().enumerate() {
-        if let Some(&(later, _)) = piece.get(index + PREFETCH) {
-            switch.fdb.prefetch(later);
-        }
-        match entry {
-            Some((port, kind)) => switch.set(key, port, kind, now),
-            None => switch.remove(key),
-        }
-    }
-    switch.defer(false);
-    *done += piece.len();
-    if *done < edits.len() { Progress::Busy } else { Progress::Done(()) }
 }

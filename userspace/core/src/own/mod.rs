@@ -1,5 +1,6 @@
 //! A switch that owns its ports. It learns and ages entries itself, and keeps them in a store.
 
+mod applier;
 mod chores;
 mod command;
 mod host;
