@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Runs QEMU with the simulated NIC as a PCI device: card.py qemu-system-x86_64 -m SIZE [ARGUMENT]...
+"""Runs QEMU with the simulated NIC as a PCI device: card.py qemu-system-x86_64 -m SIZE [ARG]...
 
 The guest sees the device 1234:7866. As in a NIC shell, BAR 0 belongs to something else, and the
 registers lie within BAR 2. QEMU's x-pci-proxy-dev sends each access here, in the messages of its

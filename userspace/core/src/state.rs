@@ -60,7 +60,7 @@ impl State {
         self.tree.as_ref().map_or(TreeState::Forwarding, |tree| tree.state(id))
     }
 
-    /// See [`Rebuilder::is_settled`].
+    /// Whether every change so far is in the data path. An error means that waiting is no use.
     pub fn is_settled(&self) -> Result<bool> {
         self.table.is_settled(&self.switch.fdb)
     }
