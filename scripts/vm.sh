@@ -1,7 +1,8 @@
 # Debian's kernels under QEMU, with no outside network. Source it after common.sh, then:
 #
 #   vm_prepare GUEST   fetches what 6.1, 6.12 or arm64 (with 6.1) needs, and empties $vm_share
-#   vm_run             boots it, and gives the exit status of the script $vm_share/run
+#   vm_run             boots it, and gives the exit status of the script $vm_share/run;
+#                      any arguments are a command that is to start QEMU
 #
 # The script is the guest's first process, and sees $vm_share as /mnt. One that hands over to an
 # init system must itself write a status into /mnt/status, and power the guest off.
@@ -135,7 +136,7 @@ vm_run() {
     done
     vm_make_initramfs
     rm -f "$vm_share/status"
-    timeout --foreground 2h "${machine[@]}" -accel tcg -smp 2 -m 3G -nodefaults -nic none \
+    timeout --foreground 2h "$@" "${machine[@]}" -accel tcg -smp 2 -m 3G -nodefaults -nic none \
         -display none -no-reboot -serial stdio \
         -virtfs local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap \
         -virtfs "local,path=$vm_share,mount_tag=share,security_model=none" \

@@ -1,7 +1,8 @@
 //! What only the machine of `scripts/test-vm` has: clsact without tcx, VLAN devices, a bridge that
-//! filters VLANs, legacy ebtables, and NICs with a real driver.
+//! filters VLANs, legacy ebtables, NICs with a real driver, and the FPGA as a PCI device.
 
 mod bridge;
+mod card;
 mod clsact;
 mod mst;
 mod nics;
