@@ -3,7 +3,7 @@
 use std::net::TcpStream;
 
 use xorfib_layout::Mac;
-use xorfib_testbed::{Frame, Signal, host_mac};
+use xorfib_testbed::{Agent, Frame, Signal, host_mac};
 use xorfib_tests::{Hook, METRICS, Switch, eventually, mac, on_both_hooks, on_one_hook};
 
 use crate::support::{NOBODY, counter, monitor};
@@ -143,12 +143,15 @@ fn an_odd_port_name_stays_text_everywhere() {
 
 /// The packaged unit starts before any interface has its addresses.
 #[test]
-fn metrics_wait_for_their_address() {
-    on_one_hook(Hook::Tc, 1, "--metrics 192.0.2.9:9100 --host-interface own", |switch| {
-        assert!(switch.log().contains("no interface has the address of --metrics"));
-        switch.ip("address add 192.0.2.9/24 dev own");
-        switch.bed.switch().run(|| TcpStream::connect("192.0.2.9:9100")).unwrap();
-    });
+fn under_systemd_metrics_wait_for_their_address() {
+    let Some(switch) = Switch::stopped(Hook::Tc, 0) else { return };
+    let mut command = switch.fibd_command("--metrics 192.0.2.9:9100 --host-interface own");
+    command.env("NOTIFY_SOCKET", "/nowhere");
+    let mut agent = Agent::spawn(&switch.bed, command).unwrap();
+    agent.await_ready(&switch.bed).unwrap();
+    eventually(true, || agent.log().contains("no interface has the address of --metrics"));
+    switch.ip("address add 192.0.2.9/24 dev own");
+    switch.bed.switch().run(|| TcpStream::connect("192.0.2.9:9100")).unwrap();
 }
 
 #[test]

@@ -25,12 +25,13 @@ const CLIENT_TIME: Duration = Duration::from_secs(10);
 const SPACING: Duration = Duration::from_millis(20);
 
 pub fn bind(address: SocketAddr) -> Result<TcpListener> {
+    let is_service = std::env::var_os("NOTIFY_SOCKET").is_some();
     let listen = || {
         let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
         socket.set_reuseaddr(true)?;
         match socket.bind(address) {
-            // At boot the switch starts first, and the address may be its own host interface's.
-            Err(error) if error.kind() == ErrorKind::AddrNotAvailable => {
+            // At boot systemd starts the switch before any interface has its addresses.
+            Err(error) if error.kind() == ErrorKind::AddrNotAvailable && is_service => {
                 warn!(%address, "no interface has the address of --metrics yet");
                 rustix::net::sockopt::set_ip_freebind(&socket, true)?;
                 socket.bind(address)?;
