@@ -92,7 +92,10 @@ fn take_over(
     // So far all actions are for the back ends, or changes that no monitor can be waiting for.
     // BPDUs must wait until the ports are in the states that they tell of.
     let is_bpdu = |action: &Action| matches!(action, Action::Tree(TreeAction::Send(..)));
-    let (bpdus, others): (Vec<_>, Vec<_>) = core.take_actions().into_iter().partition(is_bpdu);
+    let (bpdus, mut others): (Vec<_>, Vec<_>) = core.take_actions().into_iter().partition(is_bpdu);
+    // A port that is leaving its shim already runs the new program, which takes its frames as soon
+    // as the maps have the port. So they must have the other ports first.
+    others.sort_by_key(is_port_behind_shim);
     others.into_iter().for_each(|action| _ = backends.carry_out(action));
 
     worker.swap(programs)?;
@@ -112,6 +115,11 @@ fn take_over(
         bridge: None,
         farewell,
     })
+}
+
+fn is_port_behind_shim(action: &Action) -> bool {
+    let Action::Port(_, Some(port)) = action else { return false };
+    port.interface.as_ref().is_some_and(|it| xorfib_datapath::shim::is_behind(&it.link))
 }
 
 /// The interfaces that could be ports. A host may have thousands of others, which are not asked about.
