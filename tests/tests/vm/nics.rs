@@ -58,7 +58,8 @@ fn virtio_ports_run_native_xdp_beside_a_veth() {
             switch.host_ip(host, &format!("link set wire mtu {mtu}"));
         }
     };
-    set_mtu(9000);
+    // These emulated NICs drop frames of over 4 KiB, before any program sees them.
+    set_mtu(3800);
     assert!(switch.port("p2")["hook"] == "xdp" || switch.notes("p2").contains("jumbo"));
     converse(&switch, 2, 3);
     set_mtu(1500);
