@@ -15,7 +15,8 @@ module prove_patch (
     input wire       value
 );
   reg rst = 1;
-  reg [5:0] cells = 0, patched = 0;  // Before and after what has been staged.
+  // Before and after what has been staged. tb/prove.py gives the arrays the same first cells.
+  reg [5:0] cells = 6'b101010, patched = 6'b101010;
   reg committing = 0;
   wire key_ready, code_valid, code, expected, full, done;
 

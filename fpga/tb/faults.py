@@ -62,7 +62,7 @@ FAULTS = {
         "dispatch", "HEADER = 14", "HEADER = 15", "wide-switch", "mtu_holds"
     ),
     "a new tag loses its last beat": Fault(
-        "dispatch", "in_vid != 0)", "1'b0)", "wide-switch", "retagged.*True"
+        "dispatch", "in_vid != 0)", "1'b0)", "wide-switch", "grow_or_shrink"
     ),
     "a full queue keeps part of a frame": Fault(
         "frames", "losing || full", "full", "narrow-switch", "stalled"

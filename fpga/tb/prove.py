@@ -19,8 +19,10 @@ def first_failure(name: str, rtl: Path) -> int | None:
     script = [
         "read_verilog -defer -sv -formal " + " ".join(f'"{path}"' for path in sources.values()),
         f"prep -flatten -top prove_{name}",
+        # In a table of zeros, a key that reads the wrong cell would still get the right code.
+        "setparam -set INIT 2'b10 c:*.memory",
         "memory_map; opt -fast -keepdc; techmap; dffunmap; setundef -undriven -anyseq",
-        # Everything starts at zero. The simulators start from noise, and so cover the reset.
+        # Everything else starts at zero. The simulators start from noise, and so cover the reset.
         "setundef -zero -init; aigmap; opt_clean",
         f"write_aiger -zinit {model.name}",
     ]

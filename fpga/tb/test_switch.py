@@ -81,6 +81,17 @@ async def frames_reach_their_wires_retagged_or_the_host_unchanged(dut, vlan_awar
 
 
 @test
+async def frames_that_grow_or_shrink_by_a_beat_follow_one_another(dut):
+    bench, model = await switching(dut, vlan_aware=True)
+    for to, tag in [(2, None), (1, 10)]:
+        frames = [frame(HOSTS[to], HOSTS[0], tag, length) for length in range(59, 71)]
+        for data in frames:
+            bench.wires[0].source.send_nowait(data)
+        wanted = [model.switch(0, data)[1] for data in frames]
+        assert await receive(bench.wires[to].sink, len(frames)) == wanted
+
+
+@test
 async def the_mtu_holds_to_the_byte(dut):
     bench, _ = await switching(dut, vlan_aware=True)
     for tag, longest in [(None, 94), (1, 98)]:
