@@ -38,7 +38,10 @@ impl Wiring {
         match outcome {
             Err(_) if !is_new => self.release(link.index, true),
             Err(_) if tried => self.go_back(link.index, before),
-            Ok(_) if is_new => _ = self.ports.entry(link.index).and_modify(|port| port.seen = seen),
+            Ok(_) if is_new => {
+                let port = self.ports.get_mut(&link.index).filter(|port| !port.plan.notrack);
+                port.into_iter().zip([seen]).for_each(|(port, seen)| port.seen = seen);
+            }
             _ => {}
         }
         outcome
@@ -59,6 +62,7 @@ impl Wiring {
             }
             self.pins().forget(link.index)?;
         }
+        let had_notrack = facts.has_notrack;
         let plan = self.carry_out(programs, &mut facts, &mut situation, before)?;
         let wanted = InUse { direct: !plan.shim, shim: plan.shim, xdp: plan.xdp };
         let has_spare = before.exceeds(wanted) || shim::is_behind(link) && !plan.shim;
@@ -77,6 +81,8 @@ impl Wiring {
         let old = self.ports.remove(&link.index);
         let interface = self.describe(link, &plan, old.as_ref(), before);
         let (before, seen) = old.map_or((before, None), |old| (old.before, old.seen));
+        // A table that goes again before the next look would leave the facts as they were seen.
+        let seen = seen.filter(|_| had_notrack == facts.has_notrack);
         let shim_failure = situation.shim_failure;
         let port = Port { interface: interface.clone(), hook, plan, before, seen, shim_failure };
         self.ports.insert(link.index, port);
