@@ -13,6 +13,7 @@ use tokio::{
     time::{sleep, timeout},
 };
 use tracing::warn;
+use xorfib_output::printable;
 use xorfib_protocol::{PortReport, PortState, Status};
 
 use crate::{agent::Agent, limiter::ConnectionLimiter, log, status};
@@ -165,7 +166,8 @@ fn add_loops(registry: &Registry, status: &Status, ports: &[PortReport]) -> Resu
     let help = "Addresses flap between the two ports; unplug one, or use fibd --stp";
     let suspects = IntGaugeVec::new(options("port_suspected_loop", help), &["port", "other"])?;
     for pair in &status.suspected_loops {
-        suspects.get_metric_with_label_values(pair)?.set(1);
+        let names: Vec<_> = pair.iter().map(|name| printable(name)).collect();
+        suspects.get_metric_with_label_values(&names)?.set(1);
     }
     registry.register(Box::new(suspects))?;
     let Some(tree) = &status.stp else { return Ok(()) };
@@ -174,7 +176,7 @@ fn add_loops(registry: &Registry, status: &Status, ports: &[PortReport]) -> Resu
     let roles = IntGaugeVec::new(options("port_stp", help), &["port", "role", "state"])?;
     for port in ports {
         let [role, state] = [&port.stp_role, &port.stp_state].map(|it| it.as_deref().unwrap_or(""));
-        roles.get_metric_with_label_values(&[&port.ifname, role, state])?.set(1);
+        roles.get_metric_with_label_values(&[&*printable(&port.ifname), role, state])?.set(1);
     }
     let help = "Topology changes that were detected or passed on";
     let changes = IntCounter::with_opts(options("stp_topology_changes_total", help))?;
@@ -195,7 +197,7 @@ fn add_ports(registry: &Registry, ports: &[PortReport]) -> Result<()> {
             .push(IntCounterVec::new(options(&format!("port_{name}_total"), &help), &["port"])?);
     }
     for port in ports {
-        let name = &*xorfib_output::printable(&port.ifname);
+        let name = &*printable(&port.ifname);
         forwarding
             .get_metric_with_label_values(&[name])?
             .set((port.state == PortState::Forwarding).into());
