@@ -29,7 +29,7 @@ const PROBE_INTERVAL: Duration = Duration::from_micros(250);
 pub enum Make {
     /// `fibd --stp`.
     Xorfib,
-    /// With RSTP, and its user-space data path.
+    /// With RSTP, and its user-space data path with no flow cache.
     OpenVswitch,
     /// The kernel's bridge, with classic STP and the shortest forward delay.
     Linux,
@@ -102,8 +102,11 @@ impl Ring {
                     }
                 }
                 Make::OpenVswitch => {
+                    // It tells a neighbour that a port has closed before it drops that port's
+                    // cached flows, so on a busy CPU its cache makes passing loops.
                     let settings = format!(
-                        "set bridge br0 rstp_enable=true other_config:rstp-priority={} \
+                        "set Open_vSwitch . other_config:flow-limit=0 \
+                         -- set bridge br0 rstp_enable=true other_config:rstp-priority={} \
                          -- add-port br0 p1 -- set port p1 other_config:rstp-port-admin-edge=true \
                          -- add-port br0 left -- add-port br0 right",
                         node.priority
@@ -143,7 +146,7 @@ impl Ring {
     }
 
     /// Waits until every host's broadcast reaches each other host once. One that comes back is an
-    /// error. A second copy is not, as Open vSwitch's cached flows lag behind its port states.
+    /// error. A second copy is not: a frame that is on its way while the tree changes can take both.
     pub fn await_tree(&mut self) -> Result<()> {
         for from in 0..self.nodes.len() {
             wait_for("a spanning tree", || {

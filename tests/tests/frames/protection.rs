@@ -88,6 +88,22 @@ fn without_an_agent_bpdus_are_relayed_between_forwarding_ports() {
     fixture.expect("after the guard", to(host(3)), Fate::dropped(Blocked));
 }
 
+#[test]
+fn a_relayed_bpdu_that_names_this_switch_as_the_root_has_one_hop_left() {
+    let Some(fixture) = with_stp(false) else { return };
+    let own = 0x1000_fe00_0000_0001_u64;
+    fixture.maps.set_bridge_id(own);
+    let relayed_age = |root: u64, age: u8, max_age: u8| {
+        let mut bpdu = to(reserved(0)).build();
+        bpdu[22..30].copy_from_slice(&root.to_be_bytes());
+        (bpdu[44], bpdu[46]) = (age, max_age);
+        fixture.run(false, &bpdu).1[44]
+    };
+    assert_eq!(relayed_age(own + 1, 2, 20), 2);
+    let ages = [(2, 20), (2, 6), (20, 20), (0, 0)];
+    assert_eq!(ages.map(|(age, max_age)| relayed_age(own, age, max_age)), [19, 5, 20, 0]);
+}
+
 /// Two threads send 5,000 frames each, of which `limit` may pass in each second that has begun.
 fn assert_limited(fixture: &Fixture, frame: Frame, limit: u64, kinds: [Counter; 2]) {
     let start = Instant::now();

@@ -56,17 +56,6 @@ fn never_loops(ring: &mut Ring, time: Duration) {
     }
 }
 
-/// Broadcasts for this long, and frames may not come round to their sender for a whole hello.
-fn has_no_lasting_loop(ring: &mut Ring, time: Duration) {
-    let start = Instant::now();
-    let mut looping_since = None;
-    while start.elapsed() < time {
-        let copies = ring.broadcast(0).unwrap();
-        looping_since = (copies[0] > 0).then(|| looping_since.unwrap_or_else(Instant::now));
-        assert!(looping_since.is_none_or(|since| since.elapsed() < HELLO), "{copies:?}");
-    }
-}
-
 const HELLO: Duration = Duration::from_secs(2);
 const ROOT: &str = "root forwarding";
 const DESIGNATED: &str = "designated forwarding";
@@ -126,19 +115,16 @@ fn as_the_root_of_the_kernels_bridge() {
 
 /// Open vSwitch forgets a neighbour after 6 s, and opens its blocked port in the 4 s after that.
 #[test]
-fn no_lasting_loop_forms_while_no_agent_runs() {
+fn no_loop_forms_while_no_agent_runs() {
     let without = |makes: [Make; 3], absent: usize| {
         let Some(mut ring) = ring(&makes) else { return };
         eventually(false, || trunks(&ring.nodes[absent]).concat().contains("discarding"));
         ring.await_tree().unwrap();
         stop(&mut ring.nodes[absent], Signal::SIGKILL);
-        // The standard allows a passing loop while a lost root is replaced.
-        let election = Duration::from_secs(if absent == 0 { 12 } else { 0 });
-        thread::sleep(election);
-        has_no_lasting_loop(&mut ring, Duration::from_secs(15) - election);
+        never_loops(&mut ring, Duration::from_secs(15));
         ring.await_tree().unwrap();
         ring.nodes[absent].start_agent().unwrap();
-        has_no_lasting_loop(&mut ring, Duration::from_secs(4));
+        never_loops(&mut ring, Duration::from_secs(4));
         ring.await_tree().unwrap();
     };
     thread::scope(|scope| {

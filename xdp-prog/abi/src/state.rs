@@ -11,6 +11,8 @@ pub const EPOCH: usize = 1;
 pub const LEASE: usize = 2;
 /// Always zero, which the verifier cannot know.
 pub const ZERO: usize = 3;
+/// The switch's identifier in the spanning tree.
+pub const BRIDGE_ID: usize = 4;
 /// One [`crate::Port`] for each port number.
 pub const PORTS: usize = 8;
 /// How many frames a second each port may have flooded. Zero is no limit.

@@ -19,6 +19,9 @@ use crate::{
 const BPDUS_PER_SECOND: u32 = 100;
 /// After the Ethernet and LLC headers, the protocol, its version and the BPDU's type.
 const FLAGS_OFFSET: u32 = 21;
+const ROOT_OFFSET: u32 = 22;
+/// The message age and then the maximum age, each a byte of seconds and a byte of fraction.
+const AGES_OFFSET: u32 = 44;
 const AGREEMENT: u8 = 0x40;
 
 #[inline(never)]
@@ -49,9 +52,7 @@ pub fn receive(skb: Skb, from: u64) -> u32 {
 /// Copies the BPDU to every other forwarding port, whatever its VLANs.
 #[inline(always)]
 fn relay(skb: Skb, from: u64) {
-    // Each neighbour takes its link for point-to-point, so one's agreement would speak for all.
-    if skb.load(FLAGS_OFFSET).is_some_and(|[flags]| !skb.store(FLAGS_OFFSET, [flags & !AGREEMENT]))
-    {
+    if !strip_agreement(skb) || !age_own_root(skb) {
         return;
     }
     repeat(ports::state().get(state::PORT_SPAN) as u32, |number| {
@@ -64,4 +65,22 @@ fn relay(skb: Skb, from: u64) {
         }
         true
     });
+}
+
+/// Each neighbour takes its link for point-to-point, so one's agreement would speak for all.
+#[inline(always)]
+fn strip_agreement(skb: Skb) -> bool {
+    skb.load(FLAGS_OFFSET).is_none_or(|[flags]| skb.store(FLAGS_OFFSET, [flags & !AGREEMENT]))
+}
+
+/// A BPDU that names this silent switch as the root is stale. Left alone it would circle until its
+/// maximum age ("count to infinity"), for long enough that a neighbour opens a loop. So it gets
+/// one more hop to live. If it were dropped, the neighbours would not see that they share a link.
+#[inline(always)]
+fn age_own_root(skb: Skb) -> bool {
+    let root = skb.load(ROOT_OFFSET).map_or(0, u64::from_be_bytes);
+    root != ports::state().get(state::BRIDGE_ID)
+        || skb.load(AGES_OFFSET).is_none_or(|[age, _, most]: [u8; 3]| {
+            skb.store(AGES_OFFSET, [age.max(most.saturating_sub(1))])
+        })
 }

@@ -78,7 +78,7 @@ fn take_over(
     transaction.switch = record;
     let (mut state, mut backends) = load(settings, switch, false, wiring.pins(), &events)?;
     let authority = OwnPorts::new(&mut state, restored, host.map(|host| host.port.index));
-    let tripped = bridge.map(|id| tree::start(&mut state, id, &wiring, &ports));
+    let tripped = bridge.map(|id| tree::start(&mut state, id, &backends.maps, &wiring, &ports));
     let mut core = Core::new(state, Box::new(authority));
 
     let (maps, programs) = (Arc::clone(&backends.maps), backends.current.programs());

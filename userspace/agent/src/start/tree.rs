@@ -3,7 +3,7 @@
 use anyhow::Result;
 use xorfib_abi::Port;
 use xorfib_core::{Event, State, journal::SwitchRecord, own::StartingPort, tree::Tree};
-use xorfib_datapath::Predecessor;
+use xorfib_datapath::{Maps, Predecessor};
 use xorfib_layout::Mac;
 use xorfib_stp::BridgeId;
 
@@ -22,9 +22,11 @@ pub fn bridge_id(priority: u16, record: &mut SwitchRecord) -> Result<BridgeId> {
 pub fn start(
     state: &mut State,
     id: BridgeId,
+    maps: &Maps,
     wiring: &Wiring,
     ports: &[StartingPort],
 ) -> Vec<Event> {
+    maps.set_bridge_id(id.0);
     let Some(last) = Predecessor::open(wiring.pins()) else {
         state.start_tree(Tree::new(id, &[], 0, now()));
         return Vec::new();

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 use xorfib_layout::{Mac, PortId};
 use xorfib_stp::{
-    Action, Bpdu, Bridge, BridgeId, Flags, Millis, PortConfig, Role, Snapshot, State,
+    Action, Bpdu, Bridge, BridgeId, Flags, Message, Millis, PortConfig, Role, Snapshot, State,
 };
 
 const TICK: Millis = 250;
@@ -227,8 +227,11 @@ impl Network {
                 self.poll(number);
             }
         } else if switch.states[port.index()] == State::Forwarding {
-            if let Bpdu::Rapid(message) = &mut bpdu {
-                message.flags.0 &= !Flags::AGREEMENT;
+            if let Bpdu::Rapid(Message { flags, vector, times }) = &mut bpdu {
+                flags.0 &= !Flags::AGREEMENT;
+                if vector.root == switch.id {
+                    times.message_age = times.message_age.max(times.max_age - 1);
+                }
             }
             for other in (0..switch.states.len() as u16).map(PortId) {
                 if other != port && self.state((number, other)) == State::Forwarding {
