@@ -59,7 +59,7 @@ fn beside_bridge(settings: &Settings, name: &str, pins: Pins, events: Events) ->
     let (state, backends) = load(settings, switch, true, wiring.pins(), &events)?;
     let worker = BridgeWorker::new(settings, name, wiring, backends.current.programs(), events);
     Ok(Started {
-        core: Core::new(state, Box::new(Follower::new(name, settings.fpga.is_some()))),
+        core: Core::new(state, Box::new(Follower::new(name))),
         backends,
         worker: Box::new(worker),
         store: None,

@@ -49,14 +49,13 @@ pub struct Follower {
 }
 
 impl Follower {
-    /// `has_nic` tells whether a NIC forwards for the bridge too.
-    pub fn new(name: &str, has_nic: bool) -> Self {
+    pub fn new(name: &str) -> Self {
         Self {
             name: name.to_owned(),
             surveyor: Surveyor::default(),
             members: Members::default(),
             listing: Listing::default(),
-            refreshes: Refreshes::new(has_nic),
+            refreshes: Refreshes::default(),
             editor: None,
             announcements: Intake::default(),
             drained_at: 0,

@@ -16,29 +16,23 @@ use crate::{
 /// Few, because a survey waits behind them, and because their entries can move meanwhile.
 const PER_JOB: usize = 32;
 
+#[derive(Default)]
 pub struct Refreshes {
-    has_nic: bool,
     due: VecDeque<Key>,
     under_way: bool,
 }
 
 impl Refreshes {
-    pub fn new(has_nic: bool) -> Self {
-        Self { has_nic, due: VecDeque::new(), under_way: false }
-    }
-
     pub fn clear(&mut self) {
         self.due.clear();
     }
 
-    /// Notes the entries that have just got a probe. A NIC's frames do not reach the bridge even
-    /// when probed, so with one an answered probe counts too.
+    /// Notes the entries that have just got a probe.
     pub fn observe(&mut self, state: &State, changes: &[Change]) {
         // A longer backlog would only name the same entries again.
         let room = (2 * state.switch.fdb.len()).saturating_sub(self.due.len());
         let probes = changes.iter().filter(|change| !change.is_visible());
-        let due =
-            probes.filter(|change| self.has_nic || change.after.is_some_and(|entry| entry.probed));
+        let due = probes.filter(|change| change.after.is_some_and(|entry| entry.probed));
         self.due.extend(due.take(room).map(|change| change.key));
     }
 

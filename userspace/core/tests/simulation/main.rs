@@ -15,3 +15,9 @@ mod kernel;
 mod machine;
 mod own;
 mod weather;
+
+use xorfib_layout::{Key, Mac};
+
+fn key(index: usize) -> Key {
+    Key::new(Mac::from_u64(0x0200_0000_0000 + index as u64), None)
+}

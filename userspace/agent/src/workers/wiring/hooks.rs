@@ -1,14 +1,12 @@
 //! The three places where a port's programs can run. Each change can be repeated.
 
 use anyhow::{Context, Result};
-use xorfib_datapath::{Attachments, Occupants, Pins, Programs, shim};
+use xorfib_datapath::{Attachments, Occupants, Pins, Programs, RESTRICTED_GROUPS, shim};
 use xorfib_host::Plan;
 use xorfib_net::{Link, Netlink, set_notrack};
 
 /// The note of a port's pin folder that says that its shim has an nftables table.
 const NOTRACK: &str = "notrack";
-/// The groups that no bridge may be told to flood: `BR_GROUPFWD_RESTRICTED`.
-const RESTRICTED_GROUPS: u16 = 0b111;
 
 /// Which of them have this switch's programs.
 #[derive(Clone, Copy, Default)]

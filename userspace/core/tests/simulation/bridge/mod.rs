@@ -2,10 +2,10 @@
 
 mod world;
 
-use xorfib_layout::{Key, Mac};
 use xorfib_switch::Millis;
 
 use crate::{
+    key,
     machine::Machine,
     weather::{Coverage, Defect, Weather},
 };
@@ -14,10 +14,6 @@ use world::{Linux, PORTS};
 const ADDRESSES: usize = 200;
 /// The longest that the fast path may act on what is no longer so.
 const LEASE: Millis = 400;
-
-fn key(index: usize) -> Key {
-    Key::new(Mac::from_u64(0x0200_0000_0000 + index as u64), None)
-}
 
 struct Scenario {
     machine: Machine<Linux>,

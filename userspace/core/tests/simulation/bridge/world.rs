@@ -138,7 +138,7 @@ impl Machine<Linux> {
         (self.world.socket, self.world.congested) = Default::default();
         self.host.attached.clear();
         let switch = Switch::new(self.host.config(false), self.host.random.u64(..)).unwrap();
-        self.start(switch, |_| (Box::new(Follower::new("br0", false)), Vec::new()));
+        self.start(switch, |_| (Box::new(Follower::new("br0")), Vec::new()));
     }
 
     /// Whether the programs may forward.

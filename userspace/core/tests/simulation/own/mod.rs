@@ -9,10 +9,11 @@ use std::collections::BTreeMap;
 use xorfib_protocol::{Request, Row, State};
 
 use crate::{
+    key,
     machine::Machine,
     weather::{Defect, Weather},
 };
-use model::{Effect, key};
+use model::Effect;
 use scenario::Scenario;
 use world::name;
 

@@ -3,10 +3,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use xorfib_layout::{Key, Mac};
+use xorfib_layout::Key;
 use xorfib_switch::Millis;
 
-use crate::kernel::Table;
+use crate::{kernel::Table, key};
 
 /// What is learned is on disk once the agent has had this long with a working disk.
 const TIME_TO_STORE: Millis = 2000;
@@ -78,10 +78,6 @@ pub struct Model {
     /// The time that an agent has had with a working disk.
     pub disk_clock: Millis,
     pub expiries: u64,
-}
-
-pub fn key(index: usize) -> Key {
-    Key::new(Mac::from_u64(0x0200_0000_0000 + index as u64), None)
 }
 
 fn index(key: Key) -> usize {

@@ -6,9 +6,10 @@ use xorfib_protocol::{Filter, Request, Row, State, Target};
 use xorfib_switch::Millis;
 
 use super::{
-    model::{Effect, Value, key},
+    model::{Effect, Value},
     world::{Own, name, value_in},
 };
+use crate::key;
 use crate::{
     kernel::Source,
     machine::Machine,
