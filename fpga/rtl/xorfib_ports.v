@@ -39,7 +39,7 @@ module xorfib_ports #(
 
   reg [15:0] flags[0:PORTS-1];
   reg [10:0] numbers[0:PORTS-1];
-  reg [31:0] vlans[0:PORTS*128-1];
+  (* no_rw_check *) reg [31:0] vlans[0:PORTS*128-1];
   // The last live port to have each number. It counts only while `numbers` agrees, so it never
   // needs clearing. The zeros are for simulators, which would spread an unknown value.
   (* no_rw_check *) reg [PORT_BITS-1:0] holders[0:NUMBERS-1];
@@ -97,6 +97,18 @@ module xorfib_ports #(
   reg to_exists3, to_live3, to_isolated3, to_live4, to_isolated4;
   wire [PORT_BITS-1:0] exit2 = to2[PORT_BITS-1:0];
 
+  // A block RAM's read of the word that it is writing is undefined, so the written bit stands in.
+  // Synthesis would make that choice straight after the RAM's slow output; here it is a clock later.
+  wire writes_word2 = write_vlans && write_word == vid2[11:5];
+  reg from_written3, to_written3, from_written4, to_written4, written_bit3, written_bit4;
+
+  always @(posedge clk) begin
+    from_written3 <= writes_word2 && write_port == from2;
+    to_written3 <= writes_word2 && write_port == exit2;
+    written_bit3 <= write_value[vid2[4:0]];
+    {from_written4, to_written4, written_bit4} <= {from_written3, to_written3, written_bit3};
+  end
+
   always @(posedge clk) begin
     to1 <= holders[destination_code[11:1]];
 
@@ -111,7 +123,8 @@ module xorfib_ports #(
     {from_word4, to_word4, bit4, to_isolated4} <= {from_word3, to_word3, bit3, to_isolated3};
     to_live4 <= names_port3 && to_exists3 && to_live3 && to_number3 == wanted3;
 
-    {from_member, to_member} <= {from_word4[bit4], to_word4[bit4]};
+    from_member <= from_written4 ? written_bit4 : from_word4[bit4];
+    to_member <= to_written4 ? written_bit4 : to_word4[bit4];
     {to_live, to_isolated} <= {to_live4, to_isolated4};
   end
 

@@ -88,6 +88,19 @@ async def a_port_answers_only_to_its_latest_number(dut):
 
 
 @test
+async def writing_a_vlan_word_disturbs_no_frame(dut):
+    bench = await Bench.start(dut)
+    model = noise(bench, vlan_aware=True)
+    model.force(10 << 48 | HOSTS[1], 1 << 1)
+    await bench.load(model)
+    passing = cocotb.start_soon(bench.marks([(0, frame(HOSTS[1], HOSTS[0], 10, 18))] * 300))
+    while not passing.done():
+        for place, vlans in [(0, {1, 10}), (1, {1, 10}), (3, set())]:
+            await bench.write_bitmap(Register.PORT_VLANS, place, vlans, {0, 1})
+    assert set(passing.result()) == {mark(Kind.FORWARD, 10, 1)}
+
+
+@test
 async def a_bridge_is_left_new_sources_arp_and_icmpv6(dut):
     bench = await Bench.start(dut)
     codes = {HOSTS[0]: 0, HOSTS[1]: 1 << 1, HOSTS[2]: 1, HOSTS[3]: 4 << 1}
