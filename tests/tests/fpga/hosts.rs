@@ -81,6 +81,20 @@ fn a_locked_or_hairpin_port_is_left_to_the_host_both_ways() {
 }
 
 #[test]
+fn the_card_bypasses_no_tc_filter() {
+    on_a_card(3, "", |switch| {
+        switch.learn_hosts();
+        switch.try_run("tc qdisc add dev p2 clsact");
+        let action = "action mirred egress mirror dev p3";
+        switch.run(&format!("tc filter add dev p2 egress pref 1 u32 match u32 0 0 {action}"));
+        eventually([2, 3], || switch.reach(1, host_mac(2)));
+        assert!(is_wire_to_wire(switch, 1, 3));
+        switch.run("tc filter del dev p2 egress pref 1");
+        eventually(true, || is_wire_to_wire(switch, 1, 2));
+    });
+}
+
+#[test]
 fn a_port_that_takes_a_deleted_ports_number_does_not_take_its_cable() {
     for named in [true, false] {
         let Some((mut switch, sim)) = hosts_on_a_card(3) else { return };

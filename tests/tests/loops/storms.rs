@@ -58,6 +58,16 @@ fn a_loop_is_named_with_its_remedy_which_ends_it() {
 }
 
 #[test]
+fn the_trees_metrics_spell_out_a_control_character_in_a_ports_name() {
+    on_one_hook(Hook::Tc, 1, &format!("--stp --metrics {METRICS}"), |switch| {
+        switch.ip("link add name a\x1b type veth peer name b");
+        switch.change("port add a\x1b");
+        let name = r#"xorfib_port_stp{port="a\\u{1b}",role="disabled",state="discarding"}"#;
+        assert_eq!(switch.metrics()[name], 1.0);
+    });
+}
+
+#[test]
 fn the_group_mask_is_as_a_bridges() {
     on_both_hooks(2, "--group-fwd-mask 0x4008", |switch| {
         let flooded = || -> Vec<_> {

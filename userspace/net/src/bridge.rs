@@ -121,11 +121,6 @@ pub struct BridgeVlans {
 }
 
 impl Netlink {
-    /// The VLANs of every port of every bridge.
-    pub fn bridge_vlans(&mut self) -> io::Result<Vec<BridgeVlans>> {
-        self.port_vlans(0)
-    }
-
     /// The VLANs of one port of a bridge; none if it is not one, or has gone.
     pub fn port_vlans(&mut self, index: u32) -> io::Result<Vec<BridgeVlans>> {
         // `struct br_vlan_msg`.
