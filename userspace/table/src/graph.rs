@@ -151,6 +151,22 @@ impl<K: TableKey> Graph<K> {
         self.list(array, shortest.id()).find(|(_, it)| it.key.borrow() == key).map(|(id, _)| id)
     }
 
+    /// [`Self::find`], with the first two steps of a search for the key's patch under way.
+    #[inline(always)]
+    pub fn find_to_search(&self, key: &K, cells: [u32; 3]) -> Option<Id> {
+        // A key with an empty cell is new, and needs no search.
+        if self.lightest(cells).0 == 0 {
+            return None;
+        }
+        cells.into_iter().for_each(|cell| self.prefetch_entry(self.head(cell).id()));
+        for (array, cell) in cells.into_iter().enumerate() {
+            let first = self.entry(self.head(cell).id());
+            self.prefetch_entry(first.next[array]);
+            self.cells(&first.key).into_iter().for_each(|cell| self.prefetch_head(cell));
+        }
+        self.find(key, cells)
+    }
+
     /// Adds a key, without looking whether it is stored already.
     #[inline(always)]
     pub fn push(&mut self, key: K, word: u32, cells: [u32; 3]) -> Result<Id, InsertError<K>> {

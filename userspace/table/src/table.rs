@@ -77,10 +77,11 @@ impl<K: TableKey> Table<K> {
             return Err(InsertError { key, error });
         }
         let cells = self.assistant.graph.cells(&key);
-        if let Some(id) = self.assistant.graph.find(&key, cells) {
+        // First, so that its cache misses overlap the assistant's.
+        let delta = self.values().lookup(&key) ^ value;
+        if let Some(id) = self.assistant.graph.find_to_search(&key, cells) {
             return self.change(id, cells, value).map_err(|error| InsertError { key, error });
         }
-        let delta = self.values().lookup(&key) ^ value;
         // Even a key that reads right by luck needs a patch to exist, or it could never change.
         let cells = self.assistant.push_at(key, value, cells)?;
         Ok(self.cells.patch(cells, delta))

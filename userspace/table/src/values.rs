@@ -117,62 +117,51 @@ impl<'a> Values<'a> {
     /// The value of a stored key. Any other key gets an arbitrary value.
     #[inline(always)]
     pub fn lookup<K: TableKey + ?Sized>(&self, key: &K) -> u32 {
-        let digest = key.digest(self.geometry.seed);
-        match self.geometry.bits {
-            8 => self.lookup_whole::<1>(digest),
-            16 => self.lookup_whole::<2>(digest),
-            32 => self.lookup_whole::<4>(digest),
-            _ => self.lookup_packed(digest),
-        }
+        let Geometry { seed, segment, bits } = self.geometry;
+        let hash = Hash::of(key.digest(seed), seed);
+        let [a, b, c] = hash.positions(segment).map(|position| position as usize);
+        let cells = [a, segment as usize + b, 2 * segment as usize + c];
+        // With one more case, the compiler no longer lifts this choice out of a caller's loop.
+        let xor = match bits {
+            8 => self.xor_whole::<1>(cells),
+            16 => self.xor_whole::<2>(cells),
+            32 => self.xor_whole::<4>(cells),
+            _ => self.xor_packed(cells),
+        };
+        self.geometry.decode(hash, xor)
     }
 
-    /// A lookup in cells of any width.
+    /// The XOR of a key's three cells, if each has `N` whole bytes. They need no shifts and no masks.
     #[inline(always)]
     #[allow(unsafe_code)]
-    fn lookup_packed(&self, digest: u64) -> u32 {
-        let Geometry { seed, segment, bits } = self.geometry;
-        let hash = Hash::of(digest, seed);
-        let [a, b, c] = hash.positions(segment).map(|position| position as usize);
-        let segment = segment as usize;
-        let starts = [a, segment + b, 2 * segment + c].map(|cell| cell * bits as usize);
-        if starts[2] / 8 + 8 > self.bytes.len() {
-            return lookup_near_end(self.geometry, self.bytes, digest);
+    fn xor_whole<const N: usize>(&self, cells: [usize; 3]) -> u32 {
+        let (all, _) = self.bytes.as_chunks::<N>();
+        // SAFETY: a position is less than `segment`, and both constructors make sure that the
+        // bytes hold three times that many cells.
+        let read = |cell: usize| widen(unsafe { *all.get_unchecked(cell) });
+        read(cells[0]) ^ read(cells[1]) ^ read(cells[2])
+    }
+
+    /// The same for cells of any width, below bits of their neighbours.
+    #[inline(always)]
+    #[allow(unsafe_code)]
+    fn xor_packed(&self, cells: [usize; 3]) -> u32 {
+        let [a, b, c] = cells.map(|cell| cell * self.geometry.bits as usize);
+        if c >= (self.bytes.len() - 7) * 8 {
+            return xor_near_end(self.bytes, a, b, c);
         }
-        let [a, b, c] = starts.map(|bit| {
+        let read = |bit: usize| {
             // SAFETY: the third cell starts last, and eight bytes were found to follow its start.
             let word = unsafe { self.bytes.as_ptr().add(bit / 8).cast::<u64>().read_unaligned() };
             (u64::from_le(word) >> (bit % 8)) as u32
-        });
-        self.geometry.decode(hash, a ^ b ^ c)
+        };
+        read(a) ^ read(b) ^ read(c)
     }
 
-    /// A cell of any width, below bits of its neighbours. The last few cells are read through the
-    /// last eight bytes, so there is no branch.
+    /// A cell of any width, below bits of its neighbours.
     #[inline(always)]
-    #[allow(unsafe_code)]
     pub(crate) fn window(&self, cell: u32) -> u32 {
-        let bit = cell as usize * self.geometry.bits as usize;
-        let at = (bit / 8).min(self.bytes.len() - 8);
-        // SAFETY: the bytes are one or more whole words, and `at` is no later than the last's start.
-        let word = unsafe { self.bytes.as_ptr().add(at).cast::<u64>().read_unaligned() };
-        u64::from_le(word).wrapping_shr((bit - 8 * at) as u32) as u32
-    }
-
-    /// A lookup in cells of `N` whole bytes, which need no shifts and no masks.
-    #[inline(always)]
-    #[allow(unsafe_code)]
-    fn lookup_whole<const N: usize>(&self, digest: u64) -> u32 {
-        let Geometry { seed, segment, bits } = self.geometry;
-        assert!(bits as usize == 8 * N);
-        let hash = Hash::of(digest, seed);
-        let mut xor = 0;
-        for (array, position) in hash.positions(segment).into_iter().enumerate() {
-            let cell = array * segment as usize + position as usize;
-            // SAFETY: a position is less than `segment`, and both constructors make sure that
-            // the bytes hold three times that many cells, which have `N` bytes each.
-            xor ^= widen(unsafe { *self.bytes.as_chunks::<N>().0.get_unchecked(cell) });
-        }
-        self.geometry.decode(hash, xor)
+        window(self.bytes, cell as usize * self.geometry.bits as usize)
     }
 
     #[inline(always)]
@@ -193,11 +182,23 @@ impl fmt::Debug for Values<'_> {
     }
 }
 
-/// For the few keys that read a cell in the last eight bytes.
+/// 32 bits of a table's `bytes`, from `bit` on. The last few cells are read through the last eight
+/// bytes, so there is no branch.
+#[inline(always)]
+#[allow(unsafe_code)]
+fn window(bytes: &[u8], bit: usize) -> u32 {
+    let at = (bit / 8).min(bytes.len() - 8);
+    // SAFETY: the bytes are one or more whole words, and `at` is no later than the last's start.
+    let word = unsafe { bytes.as_ptr().add(at).cast::<u64>().read_unaligned() };
+    u64::from_le(word).wrapping_shr((bit - 8 * at) as u32) as u32
+}
+
+/// For the few keys that read a cell in the last eight bytes. Its arguments fit into registers, and
+/// leave the usual path nothing else to keep.
 #[cold]
 #[inline(never)]
-fn lookup_near_end(geometry: Geometry, bytes: &[u8], digest: u64) -> u32 {
-    geometry.lookup(bytes, digest)
+fn xor_near_end(bytes: &[u8], a: usize, b: usize, c: usize) -> u32 {
+    window(bytes, a) ^ window(bytes, b) ^ window(bytes, c)
 }
 
 /// `value`, if the cells are wide enough for it.
