@@ -1,9 +1,9 @@
 `default_nettype none
 
-// The whole switch between registers, for place and route. The queues are as wide and as deep as
-// the ECP5-85F's block RAM allows beside the table.
+// The whole switch between registers, for place and route. It is a two-port card: four ports' queues
+// and the table take 90% of the ECP5-85F's block RAM, which is too congested to route in good time.
 module timed_switch #(
-    parameter PORTS       = 4,
+    parameter PORTS       = 2,
     parameter DATA_BYTES  = 16,
     parameter QUEUE_BYTES = 8192
 ) (

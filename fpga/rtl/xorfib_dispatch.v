@@ -46,12 +46,10 @@ module xorfib_dispatch #(
   localparam [15:0] DOT1Q = 16'h8100, DOT1AD = 16'h88a8;
   localparam [16:0] HEADER = 14, TAGGED_HEADER = 18;
 
-  reg [31:0] untagged[0:PORTS*128-1];
   reg [15:0] mtus[0:PORTS-1];
   reg [PORTS-1:0] has_mtu;
 
   always @(posedge clk) begin
-    if (write_untagged) untagged[{write_port, write_word}] <= write_value;
     if (write_mtu) {has_mtu[write_port], mtus[write_port]} <= {1'b1, write_value[15:0]};
     if (rst || forget_mtus) has_mtu <= 0;
   end
@@ -62,11 +60,18 @@ module xorfib_dispatch #(
   reg [PORT_BITS-1:0] from1, from2, from3, to1, to2, to3;
   reg [11:0] vid1, vid2, vid3;
   reg first0, first1, first2, first3, last1, last2, last3, valid1, valid2, valid3;
-  reg hit1, hit2, hit3, has_mtu1, has_tag2, has_tag3, needs_tag3, too_big3;
+  reg hit1, hit2, hit3, has_mtu1, has_tag2, has_tag3, has_vlan3, too_big3;
   reg [15:0] mtu1;
-  reg [31:0] untagged1, untagged2;
   reg [16:0] limit2;  // The place of the first byte that the frame must not have.
   reg [16:LANE_BITS] beat2;
+
+  wire untagged3;
+
+  xorfib_bitmap #(.PORTS(PORTS)) untagged (
+      .clk(clk), .write(write_untagged),
+      .write_port(write_port), .write_word(write_word), .write_value(write_value),
+      .port(in_to), .vid(in_vid), .is_set(untagged3)
+  );
 
   wire beat = in_valid && in_ready;
   wire [15:0] ether_type1 = {data1[96+:8], data1[104+:8]};
@@ -79,10 +84,9 @@ module xorfib_dispatch #(
     {valid1, first1, last1, data1, keep1} <= {beat, first0, in_last, in_data, in_keep};
     {from1, to1, vid1, hit1} <= {in_from, in_to, in_vid, in_hit};
     {has_mtu1, mtu1} <= {has_mtu[in_to], mtus[in_to]};
-    untagged1 <= untagged[{in_to, in_vid[11:5]}];
 
     {valid2, first2, last2, data2, keep2} <= {valid1, first1, last1, data1, keep1};
-    {from2, to2, vid2, untagged2} <= {from1, to1, vid1, untagged1};
+    {from2, to2, vid2} <= {from1, to1, vid1};
     if (valid1) beat2 <= first1 ? 0 : beat2 + 1'b1;
     if (first1) begin
       hit2 <= hit1 && has_mtu1;
@@ -92,7 +96,7 @@ module xorfib_dispatch #(
 
     {valid3, first3, last3, data3, keep3} <= {valid2, first2, last2, data2, keep2};
     {from3, to3, vid3, hit3, has_tag3} <= {from2, to2, vid2, hit2, has_tag2};
-    needs_tag3 <= vid2 != 0 && !untagged2[vid2[4:0]];
+    has_vlan3 <= vid2 != 0;
     if (valid2) begin
       too_big3 <= too_big3 && !first2
           || beat2 == limit2[16:LANE_BITS] && keep2[limit2[LANE_BITS-1:0]];
@@ -108,7 +112,7 @@ module xorfib_dispatch #(
       .clk(clk), .rst(rst),
       .in_valid(valid3 && hit3), .in_data(data3), .in_keep(keep3),
       .in_first(first3), .in_last(last3), .in_discard(too_big3), .in_port(to3),
-      .has_tag(has_tag3), .needs_tag(needs_tag3), .vid(vid3),
+      .has_tag(has_tag3), .needs_tag(has_vlan3 && !untagged3), .vid(vid3),
       .out_valid(wire_valid), .out_data(wire_data), .out_keep(wire_keep),
       .out_last(wire_last), .out_discard(wire_discard), .out_port(wire_port)
   );

@@ -27,10 +27,10 @@ module xorfib_ports #(
     input  wire [             31:1] destination_code,  // Without its probe bit.
     output wire [             10:0] from_number,
     output wire                     known,             // The source is on `from`, and not probed.
-    output reg                      from_member,
+    output wire                     from_member,
     output wire [             10:0] to,
     output wire                     hairpin,
-    output reg                      to_member,
+    output wire                     to_member,
     output reg                      to_live,
     output reg                      to_isolated
 );
@@ -39,7 +39,6 @@ module xorfib_ports #(
 
   reg [15:0] flags[0:PORTS-1];
   reg [10:0] numbers[0:PORTS-1];
-  (* no_rw_check *) reg [31:0] vlans[0:PORTS*128-1];
   // The last live port to have each number. It counts only while `numbers` agrees, so it never
   // needs clearing. The zeros are for simulators, which would spread an unknown value.
   (* no_rw_check *) reg [PORT_BITS-1:0] holders[0:NUMBERS-1];
@@ -55,7 +54,6 @@ module xorfib_ports #(
 
     if (write_flags) {numbers[write_port], flags[write_port]} <= {write_number, write_value[15:0]};
     if (write_flags && write_value[LIVE]) holders[write_number] <= write_port;
-    if (write_vlans) vlans[{write_port, write_word}] <= write_value;
   end
 
   reg [15:0] fetched_flags;
@@ -92,22 +90,20 @@ module xorfib_ports #(
 
   reg [PORT_BITS-1:0] to1;
   reg [10:0] to2, to_number3, from_number3;
-  reg [31:0] from_word3, to_word3, from_word4, to_word4;
-  reg [4:0] bit3, bit4;
   reg to_exists3, to_live3, to_isolated3, to_live4, to_isolated4;
   wire [PORT_BITS-1:0] exit2 = to2[PORT_BITS-1:0];
 
-  // A block RAM's read of the word that it is writing is undefined, so the written bit stands in.
-  // Synthesis would make that choice straight after the RAM's slow output; here it is a clock later.
-  wire writes_word2 = write_vlans && write_word == vid2[11:5];
-  reg from_written3, to_written3, from_written4, to_written4, written_bit3, written_bit4;
+  xorfib_bitmap #(.PORTS(PORTS)) from_vlans (
+      .clk(clk), .write(write_vlans),
+      .write_port(write_port), .write_word(write_word), .write_value(write_value),
+      .port(from2), .vid(vid2), .is_set(from_member)
+  );
 
-  always @(posedge clk) begin
-    from_written3 <= writes_word2 && write_port == from2;
-    to_written3 <= writes_word2 && write_port == exit2;
-    written_bit3 <= write_value[vid2[4:0]];
-    {from_written4, to_written4, written_bit4} <= {from_written3, to_written3, written_bit3};
-  end
+  xorfib_bitmap #(.PORTS(PORTS)) to_vlans (
+      .clk(clk), .write(write_vlans),
+      .write_port(write_port), .write_word(write_word), .write_value(write_value),
+      .port(exit2), .vid(vid2), .is_set(to_member)
+  );
 
   always @(posedge clk) begin
     to1 <= holders[destination_code[11:1]];
@@ -115,16 +111,13 @@ module xorfib_ports #(
     to2 <= 0;
     to2[PORT_BITS-1:0] <= to1;
 
-    {from_word3, to_word3} <= {vlans[{from2, vid2[11:5]}], vlans[{exit2, vid2[11:5]}]};
     {from_number3, to_number3} <= {numbers[from2], numbers[exit2]};
     {to_live3, to_isolated3} <= {flags[exit2][LIVE], flags[exit2][ISOLATED]};
-    {to_exists3, bit3} <= {to2 < PORTS[10:0], vid2[4:0]};
+    to_exists3 <= to2 < PORTS[10:0];
 
-    {from_word4, to_word4, bit4, to_isolated4} <= {from_word3, to_word3, bit3, to_isolated3};
+    to_isolated4 <= to_isolated3;
     to_live4 <= names_port3 && to_exists3 && to_live3 && to_number3 == wanted3;
 
-    from_member <= from_written4 ? written_bit4 : from_word4[bit4];
-    to_member <= to_written4 ? written_bit4 : to_word4[bit4];
     {to_live, to_isolated} <= {to_live4, to_isolated4};
   end
 

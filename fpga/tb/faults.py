@@ -53,10 +53,10 @@ FAULTS = {
         "ports", " && to_number3 == wanted3", "", "wide", "latest_number"
     ),
     "a VLAN write spoils other words": Fault(
-        "ports", " && write_word == vid2[11:5]", "", "wide", "vlan_word"
+        "bitmap", " && write_word == vid[11:5]", "", "wide", "vlan_word"
     ),
     "a VLAN write spoils other ports": Fault(
-        "ports", " && write_port == exit2", "", "wide", "vlan_word"
+        "bitmap", " && write_port == port", "", "wide", "vlan_word"
     ),
     "a bridge misses new sources": Fault(
         "decide", "learning && !known || discovery", "discovery", "wide", "a_bridge"
