@@ -117,18 +117,22 @@ impl<'a> Values<'a> {
     /// The value of a stored key. Any other key gets an arbitrary value.
     #[inline(always)]
     pub fn lookup<K: TableKey + ?Sized>(&self, key: &K) -> u32 {
-        let Geometry { seed, segment, bits } = self.geometry;
-        let hash = Hash::of(key.digest(seed), seed);
-        let [a, b, c] = hash.positions(segment).map(|position| position as usize);
-        let cells = [a, segment as usize + b, 2 * segment as usize + c];
+        let digest = key.digest(self.geometry.seed);
         // With one more case, the compiler no longer lifts this choice out of a caller's loop.
-        let xor = match bits {
-            8 => self.xor_whole::<1>(cells),
-            16 => self.xor_whole::<2>(cells),
-            32 => self.xor_whole::<4>(cells),
-            _ => self.xor_packed(cells),
-        };
-        self.geometry.decode(hash, xor)
+        match self.geometry.bits {
+            8 => self.lookup_by(digest, Self::xor_whole::<1>),
+            16 => self.lookup_by(digest, Self::xor_whole::<2>),
+            32 => self.lookup_by(digest, Self::xor_whole::<4>),
+            _ => self.lookup_by(digest, Self::xor_packed),
+        }
+    }
+
+    #[inline(always)]
+    fn lookup_by(&self, digest: u64, xor: impl Fn(&Self, [usize; 3]) -> u32) -> u32 {
+        let Geometry { seed, segment, .. } = self.geometry;
+        let hash = Hash::of(digest, seed);
+        let [a, b, c] = hash.positions(segment).map(|position| position as usize);
+        self.geometry.decode(hash, xor(self, [a, segment as usize + b, 2 * segment as usize + c]))
     }
 
     /// The XOR of a key's three cells, if each has `N` whole bytes. They need no shifts and no masks.
