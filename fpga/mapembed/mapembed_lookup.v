@@ -41,12 +41,13 @@ module mapembed_lookup #(
   wire [3*(CELL_BITS+5)-1:0] names;
   wire [2:0] full;
 
+  // Multiples of `share`, as sums: a product would take a DSP block, and be the longest path.
+  wire [CELL_BITS:0] one = {3'd0, share}, three = (one << 1) + one, nine = (one << 3) + one;
+
   genvar layer, slot;
   generate
     for (layer = 0; layer < 3; layer = layer + 1) begin : layers
       localparam BITS = CELL_BITS - layer;
-      localparam [BITS:0] SHARES = layer == 0 ? 9 : layer == 1 ? 3 : 1;
-      localparam [CELL_BITS:0] SHARES_BEFORE = layer == 0 ? 0 : layer == 1 ? 9 : 12;
 
       // verilator lint_off UNUSEDSIGNAL
       wire [63:0] hash;
@@ -74,7 +75,8 @@ module mapembed_lookup #(
       );
 
       always @(posedge clk) begin
-        {length, first} <= {SHARES * share, SHARES_BEFORE * share};
+        length <= layer == 0 ? nine[BITS:0] : layer == 1 ? three[BITS:0] : one[BITS:0];
+        first <= layer == 0 ? 0 : layer == 1 ? nine : three << 2;
         if (write_layers[layer]) offsets[write_cell[BITS-1:0]] <= write_offset;
         fetched <= offsets[position];
         offset <= fetched;
