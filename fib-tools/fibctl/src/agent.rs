@@ -1,11 +1,21 @@
 //! Asking the agent.
 
-use std::{io::ErrorKind, path::PathBuf};
+use std::{
+    io::{self, ErrorKind, IsTerminal},
+    path::{Path, PathBuf},
+    thread,
+    time::{Duration, Instant},
+};
 
 use anyhow::{Result, anyhow};
 use xorfib_protocol::{Client, Reply, Request};
 
 use crate::output;
+
+/// Lines that are pasted after `fibd &` run before it listens, so on a terminal they wait this long.
+/// A script gets its answer at once.
+const START: Duration = Duration::from_secs(2);
+const RETRY: Duration = Duration::from_millis(20);
 
 pub struct Agent {
     socket: PathBuf,
@@ -17,10 +27,11 @@ impl Agent {
     }
 
     pub fn send(&self, request: &Request) -> Result<Client> {
-        let mut client = Client::connect(&self.socket).map_err(|error| {
+        let patience = if io::stderr().is_terminal() { START } else { Duration::ZERO };
+        let mut client = connect(&self.socket, patience).map_err(|error| {
             let socket = self.socket.display();
             match error.kind() {
-                ErrorKind::NotFound | ErrorKind::ConnectionRefused => {
+                _ if is_absence(&error) => {
                     anyhow!(
                         "no fibd is listening on {socket}; start one, or choose another with --name"
                     )
@@ -65,5 +76,39 @@ impl Agent {
     /// For a request whose success is silent.
     pub fn command(&self, request: &Request) -> Result<()> {
         self.ask(request, |_| Ok(()))
+    }
+}
+
+fn connect(socket: &Path, patience: Duration) -> io::Result<Client> {
+    let start = Instant::now();
+    loop {
+        match Client::connect(socket) {
+            Err(error) if is_absence(&error) && start.elapsed() < patience => thread::sleep(RETRY),
+            outcome => return outcome,
+        }
+    }
+}
+
+fn is_absence(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::NotFound | ErrorKind::ConnectionRefused)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::net::UnixListener;
+
+    use super::*;
+
+    #[test]
+    fn an_agent_that_is_starting_is_waited_for_only_with_patience() {
+        let folder = tempfile::tempdir().unwrap();
+        let socket = folder.path().join("xf0.sock");
+        assert!(connect(&socket, Duration::ZERO).is_err_and(|error| is_absence(&error)));
+        thread::scope(|scope| {
+            let client = scope.spawn(|| connect(&socket, Duration::from_secs(60)));
+            thread::sleep(3 * RETRY);
+            let _listener = UnixListener::bind(&socket).unwrap();
+            assert!(client.join().unwrap().is_ok());
+        });
     }
 }
