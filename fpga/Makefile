@@ -75,7 +75,8 @@ PAPER := -chparam DEPTH 524288 -chparam BANK_DEPTH 32768 -chparam CELL_BITS 8
 
 build/figures/xcup-lookup.json: $(RTL)
 	@mkdir -p $(@D)
-	yosys -q -l $(@:.json=.log) -p 'read_verilog -defer $^; hierarchy -top xorfib_lookup $(PAPER)' \
+	yosys -q -w 'Resizing cell port' -l $(@:.json=.log) \
+	    -p 'read_verilog -defer $^; hierarchy -top xorfib_lookup $(PAPER)' \
 	    -p 'synth_xilinx -family xcup -flatten -noiopad; tee -o $@ stat -json'
 
 build/%-env/ready: %/requirements.txt

@@ -96,7 +96,9 @@ module mapembed_lookup #(
   wire [BUCKET_BITS-1:0] bucket;
   wire [63:0] late_key;
 
-  always @(posedge clk) name <= names[(!full[0] ? 0 : !full[1] ? 1 : 2)*(CELL_BITS+5)+:CELL_BITS+5];
+  wire [CELL_BITS+4:0] name0, name1, name2;
+  assign {name2, name1, name0} = names;
+  always @(posedge clk) name <= !full[0] ? name0 : !full[1] ? name1 : name2;
 
   xorfib_mix ring_mix (
       .clk(clk), .seed(~seed), .key({{59 - CELL_BITS{1'b0}}, name}), .hash(ring_hash)

@@ -59,7 +59,8 @@ fn an_interrupted_demo_leaves_no_agent() {
         |stat: String| stat.contains("(fibd)") && stat.contains(&format!(" {} ", demo.id()));
     let mut processes = fs::read_dir("/proc").unwrap().flatten().map(|entry| entry.path());
     let agent = processes.find(|process| is_child(name(process))).unwrap();
-    assert!(!demo.stop(Signal::SIGINT).unwrap().success());
+    // Not SIGINT, which a shell has its background jobs ignore.
+    assert!(!demo.stop(Signal::SIGTERM).unwrap().success());
     // A zombie has no program.
     eventually(false, || agent.join("exe").exists());
 }
