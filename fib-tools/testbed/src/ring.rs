@@ -102,8 +102,8 @@ impl Ring {
                     }
                 }
                 Make::OpenVswitch => {
-                    // It tells a neighbour that a port has closed before it drops that port's
-                    // cached flows, so on a busy CPU its cache makes passing loops.
+                    // Its cached flows lag behind its port states, and on a busy CPU that makes
+                    // loops of a few milliseconds.
                     let settings = format!(
                         "set Open_vSwitch . other_config:flow-limit=0 \
                          -- set bridge br0 rstp_enable=true other_config:rstp-priority={} \
