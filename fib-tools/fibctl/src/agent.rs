@@ -31,7 +31,7 @@ impl Agent {
         let mut client = connect(&self.socket, patience).map_err(|error| {
             let socket = self.socket.display();
             match error.kind() {
-                _ if is_absence(&error) => {
+                _ if Client::is_absence(&error) => {
                     anyhow!(
                         "no fibd is listening on {socket}; start one, or choose another with --name"
                     )
@@ -83,14 +83,12 @@ fn connect(socket: &Path, patience: Duration) -> io::Result<Client> {
     let start = Instant::now();
     loop {
         match Client::connect(socket) {
-            Err(error) if is_absence(&error) && start.elapsed() < patience => thread::sleep(RETRY),
+            Err(error) if Client::is_absence(&error) && start.elapsed() < patience => {
+                thread::sleep(RETRY)
+            }
             outcome => return outcome,
         }
     }
-}
-
-fn is_absence(error: &io::Error) -> bool {
-    matches!(error.kind(), ErrorKind::NotFound | ErrorKind::ConnectionRefused)
 }
 
 #[cfg(test)]
@@ -103,7 +101,7 @@ mod tests {
     fn an_agent_that_is_starting_is_waited_for_only_with_patience() {
         let folder = tempfile::tempdir().unwrap();
         let socket = folder.path().join("xf0.sock");
-        assert!(connect(&socket, Duration::ZERO).is_err_and(|error| is_absence(&error)));
+        assert!(connect(&socket, Duration::ZERO).is_err_and(|error| Client::is_absence(&error)));
         thread::scope(|scope| {
             let client = scope.spawn(|| connect(&socket, Duration::from_secs(60)));
             thread::sleep(3 * RETRY);

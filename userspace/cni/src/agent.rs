@@ -1,7 +1,6 @@
 //! Asking the switch's agent.
 
 use std::{
-    io::ErrorKind,
     path::PathBuf,
     thread,
     time::{Duration, Instant},
@@ -93,8 +92,7 @@ impl Agent {
                 Error::Refused(why) if why.ends_with("try again") => {
                     return Err(Code::TryAgain.error(why));
                 }
-                Error::Io(io)
-                    if matches!(io.kind(), ErrorKind::NotFound | ErrorKind::ConnectionRefused) => {}
+                Error::Io(io) if Client::is_absence(io) => {}
                 Error::Io(io) => return Err(anyhow!("cannot reach fibd on {socket}: {io}")),
                 Error::Silent => return Err(Code::TryAgain.error(error.to_string())),
                 _ => return Err(error.into()),

@@ -22,6 +22,11 @@ impl Client {
         client.set_patience(PATIENCE).map(|()| client)
     }
 
+    /// Whether this error of [`Self::connect`] means that no agent listens.
+    pub fn is_absence(error: &io::Error) -> bool {
+        matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused)
+    }
+
     /// Sets how long the agent may be silent.
     pub fn set_patience(&self, patience: Duration) -> io::Result<()> {
         self.0.get_ref().set_read_timeout(Some(patience))?;
