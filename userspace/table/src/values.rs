@@ -139,6 +139,7 @@ impl<'a> Values<'a> {
     #[inline(always)]
     #[allow(unsafe_code)]
     fn xor_whole<const N: usize>(&self, cells: [usize; 3]) -> u32 {
+        assert!(self.geometry.bits as usize == 8 * N);
         let (all, _) = self.bytes.as_chunks::<N>();
         // SAFETY: a position is less than `segment`, and both constructors make sure that the
         // bytes hold three times that many cells.
