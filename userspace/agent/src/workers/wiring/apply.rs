@@ -39,8 +39,9 @@ impl Wiring {
             Err(_) if !is_new => self.release(link.index, true),
             Err(_) if tried => self.go_back(link.index, before),
             Ok(_) if is_new => {
-                let port = self.ports.get_mut(&link.index).filter(|port| !port.plan.notrack);
-                port.into_iter().zip([seen]).for_each(|(port, seen)| port.seen = seen);
+                if let Some(port) = self.ports.get_mut(&link.index).filter(|it| !it.plan.notrack) {
+                    port.seen = seen;
+                }
             }
             _ => {}
         }

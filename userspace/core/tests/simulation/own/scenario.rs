@@ -9,9 +9,9 @@ use super::{
     model::{Effect, Value},
     world::{Own, name, value_in},
 };
-use crate::key;
 use crate::{
     kernel::Source,
+    key,
     machine::Machine,
     weather::{Coverage, Weather},
 };
